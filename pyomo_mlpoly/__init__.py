@@ -8,25 +8,25 @@ from importlib import import_module as _import_module
 from typing import TYPE_CHECKING as _TYPE_CHECKING
 
 from pyomo_mlpoly.errors import MlpolyError, MlpolyWarning
-from pyomo_mlpoly.modeling import solvers as _solvers  # noqa: F401
 from pyomo_mlpoly.modeling import transformations as _transformations  # noqa: F401
+from pyomo_mlpoly.modeling.solve import plugins as _solvers  # noqa: F401
 
 if _TYPE_CHECKING:
-    from pyomo_mlpoly.modeling.comparison import bound, compare
+    from pyomo_mlpoly.modeling.inspect.comparison import bound, compare
+    from pyomo_mlpoly.modeling.inspect.reporting import products, report
+    from pyomo_mlpoly.modeling.inspect.structure import hypergraph
     from pyomo_mlpoly.modeling.reading import read
-    from pyomo_mlpoly.modeling.reporting import products, report
-    from pyomo_mlpoly.modeling.structure import hypergraph
 
 __all__ = ["MlpolyError", "MlpolyWarning", "bound", "compare", "hypergraph", "products", "read", "report"]
 
 # These are imported on first use, which keeps NumPy out of the import of the package.
 _MODULES = {
-    "bound": "comparison",
-    "compare": "comparison",
-    "hypergraph": "structure",
-    "products": "reporting",
+    "bound": "inspect.comparison",
+    "compare": "inspect.comparison",
+    "hypergraph": "inspect.structure",
+    "products": "inspect.reporting",
     "read": "reading",
-    "report": "reporting",
+    "report": "inspect.reporting",
 }
 
 

@@ -10,7 +10,7 @@ import pyomo_mlpoly
 from tests.support import ROOT
 
 LAYERS = [
-    *("errors", "defaults", "core", "backends", "cuts", "relaxations", "search", "solving"),
+    *("errors", "defaults", "core", "backends", "cuts", "relaxations", "presolve", "methods", "solving"),
     *("formats", "modeling", "bench", "cli", "__main__"),
 ]
 PACKAGE = ROOT / "pyomo_mlpoly"

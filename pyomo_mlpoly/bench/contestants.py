@@ -18,7 +18,7 @@ from pyomo_mlpoly.bench.generators import random_polynomial
 from pyomo_mlpoly.bench.peers.statement import without_epigraph
 from pyomo_mlpoly.core.control import Control
 from pyomo_mlpoly.errors import MlpolyError, MlpolyWarning, OptionError
-from pyomo_mlpoly.modeling.compiler import compile_model
+from pyomo_mlpoly.modeling.solve.compiler import compile_model
 
 _STATUSES = {"optimal": OPTIMAL, "infeasible": INFEASIBLE, "maxTimeLimit": TIME_LIMIT}
 

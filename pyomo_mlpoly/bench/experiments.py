@@ -21,7 +21,7 @@ from pyomo_mlpoly.core.arrays import Floats
 from pyomo_mlpoly.core.hypergraph import Hypergraph
 from pyomo_mlpoly.cuts.separator import Separator
 from pyomo_mlpoly.errors import MlpolyError
-from pyomo_mlpoly.modeling.comparison import bound
+from pyomo_mlpoly.modeling.inspect.comparison import bound
 
 _REPEATS = 3
 _PATCH_PRODUCTS = 7

@@ -32,7 +32,7 @@ _ENVIRONMENT = dict.fromkeys(
 # No solver library is among these: highspy and OR-Tools each carry a HiGHS, and may clash.
 _PRELOADED = [
     "pyomo_mlpoly.bench.experiments",
-    "pyomo_mlpoly.modeling.solve",
+    "pyomo_mlpoly.modeling.solve.request",
     "scipy.sparse.csgraph",
     "networkx",
 ]

@@ -6,7 +6,7 @@ from itertools import cycle
 from pathlib import Path
 
 from pyomo_mlpoly.bench.summary import Summary
-from pyomo_mlpoly.modeling.figures import new_figure, save
+from pyomo_mlpoly.modeling.inspect.figures import new_figure, save
 
 
 def plot(summary: Summary, path: Path) -> None:

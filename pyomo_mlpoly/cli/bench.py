@@ -18,7 +18,7 @@ from pyomo_mlpoly.bench.records import Record, ResultsFile
 from pyomo_mlpoly.bench.runner import Benchmark
 from pyomo_mlpoly.bench.summary import SHIFT_SECONDS, Summary, Table
 from pyomo_mlpoly.errors import OptionError
-from pyomo_mlpoly.modeling.figures import can_plot, check_target
+from pyomo_mlpoly.modeling.inspect.figures import can_plot, check_target
 
 _RACE_SECONDS, _EXPERIMENT_SECONDS = 20.0, 60.0
 _FAULTY, _INTERRUPTED = 1, 130

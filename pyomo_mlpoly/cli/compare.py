@@ -8,8 +8,8 @@ from pathlib import Path
 
 from pyomo_mlpoly.cli.activity import activity
 from pyomo_mlpoly.cli.inputs import add_file, amount, load_model, naming, replacing
-from pyomo_mlpoly.modeling.comparison import compare_with_progress
-from pyomo_mlpoly.modeling.figures import check_target
+from pyomo_mlpoly.modeling.inspect.comparison import compare_with_progress
+from pyomo_mlpoly.modeling.inspect.figures import check_target
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

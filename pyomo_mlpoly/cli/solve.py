@@ -16,11 +16,11 @@ from pyomo.opt import SolverFactory
 from pyomo_mlpoly.cli.activity import activity
 from pyomo_mlpoly.cli.inputs import add_file, amount, load_model, naming
 from pyomo_mlpoly.core.control import Progress
-from pyomo_mlpoly.modeling.atoms import bounds_of
-from pyomo_mlpoly.modeling.log import gap, shown
+from pyomo_mlpoly.modeling.expand.atoms import bounds_of
 from pyomo_mlpoly.modeling.reading import file_names
-from pyomo_mlpoly.modeling.record import definition_of
-from pyomo_mlpoly.modeling.results import CONDITIONS
+from pyomo_mlpoly.modeling.solve.log import gap, shown
+from pyomo_mlpoly.modeling.solve.results import CONDITIONS
+from pyomo_mlpoly.modeling.transform.record import definition_of
 
 _SOLVERS = {"mlpoly": "mlpoly", "highs": "mlpoly.highs", "glpk": "mlpoly.glpk", "cbc": "mlpoly.cbc"}
 _STATUSES = {condition: status.value for status, condition in CONDITIONS.items()}

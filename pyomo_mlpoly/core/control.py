@@ -10,7 +10,9 @@ from collections.abc import Callable, Iterator
 from concurrent.futures import Executor
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
+from typing import Protocol
 
+from pyomo_mlpoly.core.arrays import Floats
 from pyomo_mlpoly.core.result import Status
 from pyomo_mlpoly.defaults import MEMORY
 
@@ -31,9 +33,32 @@ def _ignore(progress: Progress) -> None:
     """The listener of a silent solve."""
 
 
+class StoppedError(Exception):
+    """The work reached its deadline or was interrupted."""
+
+
+class Checkpoint(Protocol):
+    def __call__(self, work: float, point: Floats | None = None, bound: float = -math.inf) -> Floats | None:
+        """Report the work done since the last call, and wait while other methods have their turn.
+
+        ``work`` is counted, never timed; its unit is about a second. ``point`` gives each node a
+        value and will be checked. ``bound`` must be valid for the whole problem. Returns a feasible
+        point if another method has found a better one meanwhile. Any thread may call this, one at a time.
+        """
+
+
+def _carry_on(work: float, point: Floats | None = None, bound: float = -math.inf) -> None:
+    """The checkpoint of a computation that runs alone."""
+
+
 @dataclass(frozen=True)
 class Control:
-    """What every long computation obeys. ``deadline`` is on the clock of ``time.monotonic``."""
+    """What every long computation obeys. ``deadline`` is on the clock of ``time.monotonic``.
+
+    The clock may only end a computation. What steers one is counted: ``budget`` is the work after
+    which the automatic solver stops as if its time were up, and ``limit`` is the time limit as the
+    user gave it.
+    """
 
     deadline: float = math.inf
     threads: int = 1
@@ -42,6 +67,10 @@ class Control:
     executor: Executor | None = None
     notify: Callable[[Progress], None] = _ignore
     interrupt: threading.Event = field(default_factory=threading.Event)
+    seed: int = 0
+    limit: float = math.inf
+    budget: float = math.inf
+    checkpoint: Checkpoint = _carry_on
 
     def remaining(self) -> float:
         return max(0.0, self.deadline - time.monotonic())
@@ -52,25 +81,39 @@ class Control:
             return Status.INTERRUPTED
         return Status.TIME_LIMIT if time.monotonic() >= self.deadline else None
 
+    def check(self) -> None:
+        """Raise ``StoppedError`` if the work must stop now."""
+        if self.stopped():
+            raise StoppedError
+
     def within(self, seconds: float) -> Control:
         """The same control for a part of the work that may take this long at most."""
         return replace(self, deadline=min(self.deadline, time.monotonic() + seconds))
 
     def silent(self) -> Control:
-        """The same control for work whose values would mean nothing in the caller's log."""
-        return replace(self, notify=_ignore)
+        """The same control for work whose points and values would mean nothing to the caller."""
+
+        def counted(work: float, point: Floats | None = None, bound: float = -math.inf) -> None:
+            self.checkpoint(work)
+
+        return replace(self, notify=_ignore, checkpoint=counted)
 
     @contextmanager
     def catching_interrupt(self) -> Iterator[None]:
-        """Make Ctrl-C set ``interrupt``. An exception could not cross a solver's callback."""
-        if threading.current_thread() is not threading.main_thread():
+        """Make Ctrl-C set ``interrupt``, unless the process ignores it.
+
+        An exception could not cross a solver's callback. The caller must report the press, or
+        pass it on with ``signal.raise_signal`` afterwards.
+        """
+        is_main = threading.current_thread() is threading.main_thread()
+        if not is_main or signal.getsignal(signal.SIGINT) in (signal.SIG_IGN, None):
             yield
             return
         previous = signal.signal(signal.SIGINT, lambda *_: self.interrupt.set())
         try:
             yield
         finally:
-            signal.signal(signal.SIGINT, signal.SIG_DFL if previous is None else previous)
+            signal.signal(signal.SIGINT, previous)
 
     @contextmanager
     def raising_interrupt(self) -> Iterator[None]:

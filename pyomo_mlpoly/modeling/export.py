@@ -11,8 +11,8 @@ from pyomo.common.errors import InfeasibleConstraintException
 from pyomo.common.modeling import unique_component_name
 
 from pyomo_mlpoly.errors import MlpolyError
-from pyomo_mlpoly.modeling.compiler import compile_model
 from pyomo_mlpoly.modeling.reading import file_names
+from pyomo_mlpoly.modeling.solve.compiler import compile_model
 
 FORMATS = (".lp", ".mps")
 

@@ -66,8 +66,8 @@ class _Linearization(Transformation):
         return self._create_using(model, **{key: config[key] for key in options})
 
     def _apply_to(self, model: Any, **options: Any) -> ReverseTransformationToken | None:
-        from pyomo_mlpoly.modeling.application import apply
-        from pyomo_mlpoly.modeling.reversal import reverse
+        from pyomo_mlpoly.modeling.transform.application import apply
+        from pyomo_mlpoly.modeling.transform.reversal import reverse
 
         config = configured(self.CONFIG, self.NAME, options)
         check_block(model)

@@ -10,13 +10,13 @@ from pyomo_mlpoly.core.control import Control
 from pyomo_mlpoly.core.problem import FEASIBILITY, Problem
 from pyomo_mlpoly.core.result import Result, Status
 from pyomo_mlpoly.errors import OptionError
+from pyomo_mlpoly.methods.branch_and_cut.linear_route import by_branch_and_cut
+from pyomo_mlpoly.methods.outcome import is_closed, known, merged
+from pyomo_mlpoly.presolve.epigraph import freed_objective
+from pyomo_mlpoly.presolve.pipeline import presolve
+from pyomo_mlpoly.presolve.reduction import Infeasible
 from pyomo_mlpoly.solving import choice
-from pyomo_mlpoly.solving.linear_route import by_branch_and_cut
-from pyomo_mlpoly.solving.outcome import is_closed, known, merged
 from pyomo_mlpoly.solving.parts import Method, solve_parts
-from pyomo_mlpoly.solving.presolve.epigraph import freed_objective
-from pyomo_mlpoly.solving.presolve.pipeline import presolve
-from pyomo_mlpoly.solving.presolve.reduction import Infeasible
 
 _METHODS: dict[str, Method] = {
     "auto": choice.by_structure,

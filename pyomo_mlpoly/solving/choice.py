@@ -10,12 +10,12 @@ from pyomo_mlpoly.core.arrays import Floats, owners
 from pyomo_mlpoly.core.control import Control
 from pyomo_mlpoly.core.problem import Problem
 from pyomo_mlpoly.core.result import Result
-from pyomo_mlpoly.search import exact
-from pyomo_mlpoly.search.network import is_binary
+from pyomo_mlpoly.methods.branch_and_cut.linear_route import is_bounded, products_dominate
+from pyomo_mlpoly.methods.outcome import ended, is_over, known
+from pyomo_mlpoly.methods.tables import exact
+from pyomo_mlpoly.methods.tables.network import is_binary
+from pyomo_mlpoly.presolve.labels import assignments
 from pyomo_mlpoly.solving import rivals
-from pyomo_mlpoly.solving.linear_route import is_bounded, products_dominate
-from pyomo_mlpoly.solving.outcome import ended, is_over, known
-from pyomo_mlpoly.solving.presolve.labels import assignments
 from pyomo_mlpoly.solving.race import race
 
 # Elimination that takes less than this is not worth a second thought.

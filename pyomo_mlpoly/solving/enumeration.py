@@ -7,10 +7,10 @@ from numpy.typing import NDArray
 
 from pyomo_mlpoly.core.arrays import Bools, Floats, Ints, owners, starts_of
 from pyomo_mlpoly.core.problem import ROUNDING, Problem, row_margins
+from pyomo_mlpoly.core.ranges import binary_nodes, pinned_columns, sums
 from pyomo_mlpoly.core.rows import Rows
-from pyomo_mlpoly.solving.presolve.components import anchors
-from pyomo_mlpoly.solving.presolve.reduction import Infeasible
-from pyomo_mlpoly.solving.ranges import binary_nodes, pinned_columns, sums
+from pyomo_mlpoly.presolve.components import anchors
+from pyomo_mlpoly.presolve.reduction import Infeasible
 
 _MOST_ENTRIES = 1 << 14
 _BATCH_ENTRIES = 1 << 20

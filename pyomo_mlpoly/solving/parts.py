@@ -11,12 +11,12 @@ import numpy as np
 from pyomo_mlpoly.core.arrays import Bools, Floats, Ints
 from pyomo_mlpoly.core.control import Control, Progress
 from pyomo_mlpoly.core.problem import Problem
+from pyomo_mlpoly.core.ranges import binary_nodes, sums
 from pyomo_mlpoly.core.result import Result, Status
-from pyomo_mlpoly.search.local_search import local_search
+from pyomo_mlpoly.methods.local_search.first_point import local_search
+from pyomo_mlpoly.methods.outcome import known, merged, methods_of
+from pyomo_mlpoly.presolve.components import anchors, components, split
 from pyomo_mlpoly.solving.enumeration import enumerate_tiny
-from pyomo_mlpoly.solving.outcome import known, merged, methods_of
-from pyomo_mlpoly.solving.presolve.components import anchors, components, split
-from pyomo_mlpoly.solving.ranges import binary_nodes, sums
 
 Method = Callable[[Problem, Control, Floats | None], Result]
 

@@ -15,8 +15,8 @@ from dataclasses import replace
 from pyomo_mlpoly.core.control import Control, Progress
 from pyomo_mlpoly.core.problem import Problem
 from pyomo_mlpoly.core.result import Result
-from pyomo_mlpoly.solving.linear_route import by_branch_and_cut
-from pyomo_mlpoly.solving.outcome import ended, is_settled, merged
+from pyomo_mlpoly.methods.branch_and_cut.linear_route import by_branch_and_cut
+from pyomo_mlpoly.methods.outcome import ended, is_settled, merged
 from pyomo_mlpoly.solving.rivals import Rival
 
 # The tree is stalling if, at its recent rate, its time must double this often to close the gap.

@@ -13,13 +13,13 @@ from pyomo_mlpoly.core.arrays import Floats
 from pyomo_mlpoly.core.control import Control
 from pyomo_mlpoly.core.problem import Problem
 from pyomo_mlpoly.core.result import Result, Status
-from pyomo_mlpoly.search import exact
-from pyomo_mlpoly.search.local_search import local_search
-from pyomo_mlpoly.search.planning import Plan
-from pyomo_mlpoly.solving.backtracking import backtrack
-from pyomo_mlpoly.solving.dolls.search import DollSearch
-from pyomo_mlpoly.solving.linear_route import by_lean_tree, by_mip_solver, products_dominate
-from pyomo_mlpoly.solving.outcome import is_over, known, merged
+from pyomo_mlpoly.methods.backtracking import backtrack
+from pyomo_mlpoly.methods.branch_and_cut.linear_route import by_lean_tree, by_mip_solver, products_dominate
+from pyomo_mlpoly.methods.dolls.search import DollSearch
+from pyomo_mlpoly.methods.local_search.first_point import local_search
+from pyomo_mlpoly.methods.outcome import is_over, known, merged
+from pyomo_mlpoly.methods.tables import exact
+from pyomo_mlpoly.methods.tables.planning import Plan
 
 _LOCAL_SECONDS_PER_TERM = 2e-5
 # A doll search that expects to end within this many times its time so far goes on past its turn.

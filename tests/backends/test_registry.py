@@ -47,7 +47,7 @@ def test_the_system_libraries_serve_without_the_wheels():
         WITHOUT_WHEELS
         + """
 from pyomo_mlpoly.core.control import Control
-from pyomo_mlpoly.solving.branch_and_cut import branch_and_cut
+from pyomo_mlpoly.methods.branch_and_cut.on_backend import branch_and_cut
 from tests.mixed_problems import random_polynomial
 from tests.support import enumerated_minimum
 problem = random_polynomial(0, 14, 150, 4)

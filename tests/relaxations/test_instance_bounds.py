@@ -5,8 +5,8 @@ import pytest
 from pyomo_mlpoly.core.control import Control
 from pyomo_mlpoly.cuts.loop import cutting_loop
 from pyomo_mlpoly.cuts.separator import Separator
-from pyomo_mlpoly.modeling.compiler import compile_model
 from pyomo_mlpoly.modeling.reading import read
+from pyomo_mlpoly.modeling.solve.compiler import compile_model
 from pyomo_mlpoly.relaxations.all_flowers import all_flowers
 from pyomo_mlpoly.relaxations.complete_edge import complete_edge
 from pyomo_mlpoly.relaxations.mix import mix

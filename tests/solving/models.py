@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from pyomo_mlpoly.core.result import Status
-from pyomo_mlpoly.solving.presolve.reduction import Infeasible
+from pyomo_mlpoly.presolve.reduction import Infeasible
 from tests.mixed_problems import STYLES
 from tests.support import binary_points, binary_problem, enumerated_minimum, random_hypergraph
 

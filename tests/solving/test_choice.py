@@ -8,12 +8,12 @@ import pytest
 from pyomo_mlpoly.backends import registry
 from pyomo_mlpoly.core.control import Control
 from pyomo_mlpoly.core.result import Result, Status
-from pyomo_mlpoly.modeling.compiler import compile_model
+from pyomo_mlpoly.methods.outcome import known
+from pyomo_mlpoly.methods.tables import exact
 from pyomo_mlpoly.modeling.reading import read
-from pyomo_mlpoly.search import exact
+from pyomo_mlpoly.modeling.solve.compiler import compile_model
 from pyomo_mlpoly.solving import rivals
 from pyomo_mlpoly.solving.automatic import solve
-from pyomo_mlpoly.solving.outcome import known
 from pyomo_mlpoly.solving.race import race
 from tests.mixed_problems import random_polynomial
 from tests.solving.models import assert_solved, total

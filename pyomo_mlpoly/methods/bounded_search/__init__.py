@@ -1,0 +1,1 @@
+"""A search whose bounds come from an elimination with capped tables."""

@@ -1,0 +1,1 @@
+"""Branch and cut on a backend, with every answer checked."""

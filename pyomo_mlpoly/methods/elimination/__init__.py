@@ -1,0 +1,1 @@
+"""Exact minimisation, one variable at a time."""

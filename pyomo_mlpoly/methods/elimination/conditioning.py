@@ -1,0 +1,70 @@
+"""Elimination as independent jobs, one for each assignment to a few variables."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from dataclasses import replace
+
+from pyomo_mlpoly.core.control import Control
+from pyomo_mlpoly.methods.elimination.buckets import Buffers, Case, solve_case
+from pyomo_mlpoly.methods.jobs import run_jobs, workers
+from pyomo_mlpoly.methods.tables.network import Network
+from pyomo_mlpoly.methods.tables.planning import MAX_CONDITIONED, Plan, Schedule
+from pyomo_mlpoly.methods.tables.record import Record
+
+_JOB_SECONDS = 0.25
+_CHEAP_SPLIT = 1.12
+_PARALLEL_SPLIT = 1.5
+
+
+def eliminate_cases(plan: Plan, record: Record, control: Control) -> None:
+    """Prove the optimum of a plan that fits. Raises ``StoppedError`` if the control stops it first."""
+    schedule, control = _schedule(plan, control)
+    variables = [*schedule.order.variables, *reversed(schedule.conditioned)]
+    network = plan.network.reorder(variables, schedule.pinned)
+    free, buffers = len(schedule.order.variables), Buffers()
+    fixings = _fixings(network, range(free, len(variables)), ())
+    cases = (Case(rest, free, fixed, plan.arithmetic, buffers) for rest, fixed in fixings)
+    record.method = "elimination"
+    for case, (value, bits) in run_jobs(solve_case, lambda: next(cases, None), control):
+        if value != math.inf:
+            record.offer(int(value), variables, [*bits, *case.values])
+        if record.proved:
+            return
+    record.close()
+
+
+def _fixings(
+    network: Network, variables: range, values: tuple[int, ...]
+) -> Iterator[tuple[Network, tuple[int, ...]]]:
+    """The network that each assignment to the variables leaves, with that assignment and ``values``."""
+    if not variables:
+        yield network, values
+        return
+    for value in (0, 1):
+        yield from _fixings(network.fix(variables[-1], value), variables[:-1], (value, *values))
+
+
+def _schedule(plan: Plan, control: Control) -> tuple[Schedule, Control]:
+    """Split beyond what memory asks while that is nearly free, or gives an idle worker a job.
+
+    Threads share the memory limit, and are left unused where that would cost more than they gain.
+    """
+    schedule, count = plan.schedule, workers(control)
+    assert schedule is not None
+    if count > 1 and control.executor is None:
+        shared = plan.schedule_within(plan.memory // count)
+        if shared is not None and plan.seconds_of(shared) < count * plan.seconds:
+            schedule = shared
+        else:
+            count, control = 1, replace(control, threads=1)
+    while len(schedule.conditioned) < MAX_CONDITIONED and schedule.order.width:
+        seconds, idle = plan.seconds_of(schedule), schedule.cases < count
+        if seconds / schedule.cases < _JOB_SECONDS / (10 if idle else 1):
+            break
+        narrower = plan.narrowed(schedule)
+        if plan.seconds_of(narrower) > seconds * (_PARALLEL_SPLIT if idle else _CHEAP_SPLIT):
+            break
+        schedule = narrower
+    return schedule, control

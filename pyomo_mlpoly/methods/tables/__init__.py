@@ -1,0 +1,1 @@
+"""What elimination and bounded search share: exact integers, tables and orders."""

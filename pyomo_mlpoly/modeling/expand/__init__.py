@@ -1,0 +1,1 @@
+"""From Pyomo expressions to polynomials."""

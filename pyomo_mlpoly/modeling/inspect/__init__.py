@@ -1,0 +1,1 @@
+"""Reports, bounds and hypergraphs of a model, which is left as it was."""

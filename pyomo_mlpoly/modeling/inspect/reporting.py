@@ -1,0 +1,146 @@
+"""Tells the user what the transformations did to a model."""
+
+from __future__ import annotations
+
+import math
+from collections import Counter
+from dataclasses import dataclass
+from typing import Any
+
+from pyomo.common.collections import ComponentMap
+
+from pyomo_mlpoly.core.acyclicity import convex_hull_note
+from pyomo_mlpoly.core.control import Control
+from pyomo_mlpoly.core.formulation import Formulation
+from pyomo_mlpoly.core.hypergraph import Hypergraph
+from pyomo_mlpoly.core.result import Status
+from pyomo_mlpoly.cuts.loop import cutting_loop
+from pyomo_mlpoly.cuts.separator import Separator
+from pyomo_mlpoly.errors import MlpolyError, OptionError
+from pyomo_mlpoly.modeling.components import check_block
+from pyomo_mlpoly.modeling.options import non_negative
+from pyomo_mlpoly.modeling.solve.compiler import Compiled, compile_model
+from pyomo_mlpoly.modeling.transform.record import Record, added_blocks, added_rows, definitions
+from pyomo_mlpoly.relaxations.standard import standard
+
+
+def products(model: Any) -> ComponentMap:
+    """Map each auxiliary variable in the model to the tuple of its factors.
+
+    The variable equals the product of its factors in every solution. A factor is a variable, or
+    ``1 - x``, or in a chained product a sum. The map is empty before a transformation.
+    """
+    check_block(model)
+    return ComponentMap(pair for added in added_blocks(model) for pair in definitions(*added))
+
+
+@dataclass(frozen=True, repr=False)
+class Report:
+    """What was lifted, added and left. It prints readably.
+
+    Attributes:
+        transformations: The name of each transformation that added a block.
+        degrees: The number of lifted products of binaries, for each number of factors.
+        artificial: The variables for products that only the relaxation needs.
+        mixed: The variables for products with a bounded factor, and for chained products.
+        rows: The constraints that were added, cuts included.
+        nonlinear: One line for each objective or constraint with terms that cannot be lifted.
+        bound_before: The LP bound of the standard linearization, or None if there is none.
+        bound_after: The LP bound with the rows that were written, or None.
+        notes: What was chosen and why, and what is known of the relaxation.
+    """
+
+    transformations: tuple[str, ...]
+    degrees: dict[int, int]
+    artificial: int
+    mixed: int
+    rows: int
+    nonlinear: tuple[str, ...]
+    bound_before: float | None
+    bound_after: float | None
+    notes: tuple[str, ...]
+
+    def __repr__(self) -> str:
+        degrees = ", ".join(f"{count:,} of degree {degree}" for degree, count in self.degrees.items())
+        variables = sum(self.degrees.values()) + self.artificial + self.mixed
+        kinds = ((self.artificial, "artificial"), (self.mixed, "for bounded factors and chains"))
+        extras = ", ".join(f"{count:,} {kind}" for count, kind in kinds if count)
+        lines = [
+            ("Transformation", ", ".join(self.transformations) or "none"),
+            ("Products lifted", f"{sum(self.degrees.values()):,}" + (f" ({degrees})" if degrees else "")),
+            ("Variables added", f"{variables:,}" + (f" ({extras})" if extras else "")),
+            ("Rows added", f"{self.rows:,}"),
+            ("LP bound before", _shown(self.bound_before) + " (standard linearization)"),
+            ("LP bound after", _shown(self.bound_after)),
+            *(("Left nonlinear", line) for line in self.nonlinear or ("nothing",)),
+        ]
+        return "\n".join([*(f"{title + ':':<17}{text}" for title, text in lines), *self.notes])
+
+
+def _shown(bound: float | None) -> str:
+    return "unknown" if bound is None else f"{bound:.10g}"
+
+
+def report(model: Any, time_limit: float = 30.0) -> Report:
+    """What was lifted, added and left nonlinear, and the LP bound before and after.
+
+    The bounds are for the model's present data and in its own sense. Rows that are not linear or
+    lie in a Disjunct are left out of them.
+
+    Args:
+        model: A model or block, usually a transformed one. It is not changed.
+        time_limit: Seconds for each of the two LPs. A bound that takes longer is None.
+    """
+    check_block(model)
+    try:
+        time_limit = non_negative(time_limit)
+    except ValueError as error:
+        raise OptionError(f"Bad value for the time_limit of report(): {error}") from None
+    added = added_blocks(model)
+    records = [record for _, record in added]
+    notes = [note for record in records for note in record["notes"]]
+    before = after = None
+    left: list[str] = []
+    try:
+        compiled = compile_model(model, strict=False, with_rows=True)
+    except MlpolyError as error:
+        notes.append(f"No bounds: {error}")
+    else:
+        left = compiled.left
+        before = _lp_bound(compiled, standard(compiled.problem.graph), time_limit)
+        after = _lp_bound(compiled, compiled.formulation, time_limit) if compiled.formulation else before
+        notes += filter(None, [_hull_note(records, compiled.problem.graph)])
+    lifted = (record["z"][: len(record["z"]) - record["n_artificial"]] for record in records)
+    return Report(
+        transformations=tuple(dict.fromkeys(record["transformation"] for record in records)),
+        degrees=dict(sorted(Counter(len(factors) for some in lifted for factors in some).items())),
+        artificial=sum(record["n_artificial"] for record in records),
+        mixed=sum(len(record["w"]) for record in records),
+        rows=sum(len(added_rows(block)) for block, _ in added),
+        nonlinear=tuple(left),
+        bound_before=before,
+        bound_after=after,
+        notes=tuple(dict.fromkeys(notes)),
+    )
+
+
+def _hull_note(records: list[Record], graph: Hypergraph) -> str | None:
+    """The theorems speak of one hypergraph and a whole relaxation, so several blocks get no note."""
+    if len(records) == 1:
+        return convex_hull_note(Hypergraph(**records[0]["graph"]), records[0]["relaxation"])
+    return None if records else convex_hull_note(graph, "standard")
+
+
+def _lp_bound(compiled: Compiled, formulation: Formulation, seconds: float) -> float | None:
+    if not compiled.bounds_objective:
+        return None
+    control = Control().within(seconds)
+    with control.raising_interrupt():
+        loop = cutting_loop(compiled.problem.program(formulation), Separator(formulation.graph, ()), control)
+    is_noise = abs(loop.bound) < 1e-12 * abs(compiled.problem.cost).max(initial=0)
+    bounds = {
+        Status.OPTIMAL: 0.0 if is_noise else loop.bound,
+        Status.INFEASIBLE: math.inf,
+        Status.UNBOUNDED: -math.inf,
+    }
+    return compiled.sign * bounds[loop.status] + 0.0 if loop.status in bounds else None

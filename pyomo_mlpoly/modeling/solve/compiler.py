@@ -1,0 +1,171 @@
+"""Reads a model, transformed or not, as a Problem with its present data. The model is not changed."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from pyomo.core import Objective
+
+from pyomo_mlpoly.core.formulation import Formulation
+from pyomo_mlpoly.core.problem import Problem
+from pyomo_mlpoly.core.rows import Rows
+from pyomo_mlpoly.defaults import MAX_TERMS
+from pyomo_mlpoly.errors import MlpolyError
+from pyomo_mlpoly.modeling.collector import paused_collector
+from pyomo_mlpoly.modeling.components import active_parts, check_block, check_solvable, is_conditional
+from pyomo_mlpoly.modeling.expand.atoms import bounds_of
+from pyomo_mlpoly.modeling.expand.description import (
+    doubt_message,
+    left_message,
+    listed,
+    nonlinear_terms,
+    what_is_left,
+)
+from pyomo_mlpoly.modeling.expand.expansion import Expanded, expand
+from pyomo_mlpoly.modeling.expand.polynomials import Polynomial, number
+from pyomo_mlpoly.modeling.expand.walker import Walker
+from pyomo_mlpoly.modeling.solve.assembly import Row, assemble
+from pyomo_mlpoly.modeling.transform.freshness import check_fresh
+from pyomo_mlpoly.modeling.transform.lifting import Lifting, lift
+from pyomo_mlpoly.modeling.transform.record import Record, added_blocks, definitions, record_of
+from pyomo_mlpoly.relaxations.standard import standard
+
+
+class NotLinearError(MlpolyError):
+    """The model has terms that no lifting makes linear."""
+
+
+@dataclass(frozen=True, eq=False)
+class Compiled:
+    """The user's objective value is ``sign`` times the problem's.
+
+    ``formulation`` holds the rows that transformations wrote, where they were asked for.
+    ``left`` describes what was left out of ``left_parts``,
+    and ``bounds_objective`` says that the objective is whole.
+    """
+
+    problem: Problem
+    sign: int
+    lifting: Lifting
+    added: list[tuple[Any, Record]]
+    formulation: Formulation | None
+    left: list[str]
+    left_parts: list[Expanded]
+    bounds_objective: bool
+    doubt: str
+
+    @cached_property
+    def variables(self) -> list[Any]:
+        return self.lifting.variables
+
+
+def compile_model(
+    model: Any, *, strict: bool = True, with_rows: bool = False, max_terms: int = MAX_TERMS
+) -> Compiled:
+    """Unless ``strict``, what is not linear after lifting is left out, which gives a relaxation."""
+    check_block(model)
+    if strict:
+        check_solvable(model)
+    with paused_collector():
+        return _compile(model, strict, with_rows, max_terms)
+
+
+def _compile(model: Any, strict: bool, with_rows: bool, max_terms: int) -> Compiled:
+    own = added_blocks(model, active=True)
+    check_fresh(own)
+    expansion = expand(model, active_parts(model), symbolic=False, max_terms=max_terms)
+    walker, parts = expansion.walker, list(expansion.parts.values())
+    atoms = walker.atoms
+    objectives = [part for part in parts if part.component.ctype is Objective]
+    left = [(part, terms) for part in parts if (terms := nonlinear_terms(atoms, part.polynomials))]
+    added = _with_foreign_blocks(own, walker)
+    check_fresh(added[len(own) :])
+    descriptions = [what_is_left(atoms, part.component, terms) for part, terms in left]
+    if strict:
+        _check_objectives(model, objectives)
+        if left:
+            raise NotLinearError(left_message(descriptions))
+
+    restrictions = list(_restrictions(walker, added))
+    written = [[walker.expand(column) for column in record["columns"]] for _, record in own if with_rows]
+    for _, record in own:
+        for variable in record["variables"]:
+            walker.expand(variable)
+    # Every variable that was met gets a value, even one whose terms cancel.
+    met: Polynomial = {(atom,): 0 for atom in atoms.items if atoms.is_variable(atom)}
+    polynomials = [polynomial for part in parts for polynomial in part.polynomials]
+    polynomials += [met, *(body for _, body, _ in restrictions), *(p for columns in written for p in columns)]
+    lifting = lift(atoms, polynomials)
+    if strict:
+        _check_domains(lifting)
+
+    rows = [part for part in parts[len(objectives) :] if strict or not is_conditional(part.component, model)]
+    objective = objectives[0] if objectives else None
+    return Compiled(
+        problem=assemble(lifting, objective, rows, restrictions),
+        sign=int(objective.component.sense) if objective else 1,
+        lifting=lifting,
+        added=added,
+        formulation=_written_formulation(lifting, own, written) if written else None,
+        left=descriptions,
+        left_parts=[part for part, _ in left],
+        bounds_objective=len(objectives) <= 1 and all(part is not objective for part, _ in left),
+        doubt=doubt_message(atoms, walker.multiplier, lifting.gated),
+    )
+
+
+def _check_objectives(model: Any, objectives: Sequence[Expanded]) -> None:
+    if len(objectives) > 1:
+        names = listed((f"'{part.component.name}'" for part in objectives), len(objectives))
+        raise MlpolyError(f"'{model.name}' has several active objectives: {names}. Deactivate all but one.")
+
+
+def _check_domains(lifting: Lifting) -> None:
+    for variable in lifting.variables[lifting.n_literals :]:
+        if variable is not None and not (variable.is_continuous() or variable.is_integer()):
+            raise MlpolyError(
+                f"The domain of '{variable.name}' is not an interval of reals or integers. "
+                "Write its values with binaries."
+            )
+
+
+def _with_foreign_blocks(own: list[tuple[Any, Record]], walker: Walker) -> list[tuple[Any, Record]]:
+    """These added blocks, then the others whose variables the walker has met."""
+    blocks = {id(block): (block, record) for block, record in own}
+    for variable, _ in walker.auxiliaries.values():
+        if id(block := variable.parent_block()) not in blocks and (record := record_of(block)):
+            blocks[id(block)] = block, record
+    return list(blocks.values())
+
+
+def _restrictions(walker: Walker, added: Sequence[tuple[Any, Record]]) -> Iterator[Row]:
+    """A row for each auxiliary variable that the user has fixed or given tighter bounds."""
+    for block, record in added:
+        for position, (variable, _) in enumerate(definitions(block, record)):
+            if position < len(record["z"]) and not variable.fixed and variable.bounds == (0, 1):
+                continue
+            lower, upper = (number(variable),) * 2 if variable.fixed else bounds_of(variable)
+            body = walker.expand(variable)
+            low, high = walker.atoms.span(body)
+            if lower > low + 1e-9 or upper < high - 1e-9:
+                constant = body.pop((), 0)
+                yield lower - constant, body, upper - constant
+
+
+def _written_formulation(
+    lifting: Lifting, blocks: Sequence[tuple[Any, Record]], written: Sequence[Sequence[Polynomial]]
+) -> Formulation:
+    """The standard rows, and the written ones with today's fixings put in."""
+    rows = standard(lifting.graph).rows
+    for (_, record), columns in zip(blocks, written, strict=True):
+        terms = [next(iter(polynomial.items()), ((), 0)) for polynomial in columns]
+        places = np.array([lifting.column.get(monomial, 0) for monomial, _ in terms], dtype=np.int64)
+        weights = np.array([weight for _, weight in terms], dtype=float)
+        varies = np.array([bool(monomial) for monomial, _ in terms], dtype=bool)
+        more = Rows(**record["rows"]).substitute(places, weights * varies, weights * ~varies)
+        rows = Rows.stack(rows, more.take(np.diff(more.starts) > 1).without(rows))
+    return Formulation(lifting.graph, rows)

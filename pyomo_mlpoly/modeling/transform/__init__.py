@@ -1,0 +1,1 @@
+"""Lifting products, writing their rows into a model, and taking them out again."""

@@ -1,0 +1,144 @@
+"""Fills an added block with the rows that its home lacks, and with its record."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, fields, replace
+from typing import Any
+
+import numpy as np
+from pyomo.core import Block, Objective
+
+from pyomo_mlpoly.core.arrays import owners
+from pyomo_mlpoly.core.formulation import Formulation
+from pyomo_mlpoly.core.rows import Rows
+from pyomo_mlpoly.modeling.components import distinct
+from pyomo_mlpoly.modeling.expand.assumptions import merged
+from pyomo_mlpoly.modeling.expand.expansion import Expanded
+from pyomo_mlpoly.modeling.transform.lifting import Lifting
+from pyomo_mlpoly.modeling.transform.record import (
+    ATTRIBUTE,
+    FORMAT,
+    Record,
+    added_blocks,
+    added_rows,
+    holds_its_rows,
+    record_of,
+)
+from pyomo_mlpoly.modeling.transform.writer import Writer, inequalities
+
+
+@dataclass(frozen=True, eq=False)
+class Origin:
+    """The entries of a record that its rows do not give."""
+
+    transformation: str
+    relaxation: str
+    owners: list[Any]
+
+
+@dataclass(frozen=True, eq=False)
+class Addition:
+    home: Any
+    block: Any
+    rewritten: list[tuple[Any, Any, Any]]
+
+
+def prepare(
+    home: Any,
+    origin: Origin,
+    unused: Sequence[int],
+    parts: Sequence[Expanded],
+    formulation: Formulation,
+    writer: Writer,
+) -> Addition | None:
+    """The block and the new expressions for one home, or None if it has all that it needs."""
+    lifting = writer.lifting
+    siblings = home.component_data_objects(Block, descend_into=False)
+    earlier = [
+        (block, record) for block in siblings if (record := record_of(block)) and holds_its_rows(block)
+    ]
+    rows = _without_complements(formulation.rows, lifting, len(writer.columns))
+    for _, record in earlier:
+        rows = rows.without(_renumbered(record, writer.columns))
+    tied = {id(variable) for _, record in earlier for variable in record["linked"]}
+    links = [link for link in lifting.links if id(writer.columns[lifting.column[link]]) not in tied]
+    changed = [part for part in parts if any(part.lifted)]
+    if not (changed or len(rows) or links):
+        return None
+
+    used, places = np.unique(rows.columns, return_inverse=True)
+    rows, columns = replace(rows, columns=places), [writer.columns[column] for column in used.tolist()]
+    writer.add_constraint("rows", inequalities(rows, columns))
+    writer.add_constraint("links", [row for link in links for row in writer.link_rows(link)])
+    atoms = lifting.atoms
+    # A binary whose terms all cancel would reach no solver, and get no value.
+    writer.add_constraint("unused", [atoms.items[atom] <= 1 for atom in unused if atom >= 0])
+
+    rewritten = [(part.component, part.component.expr, _rewritten(part, writer)) for part in changed]
+    after = {id(component): expression for component, _, expression in rewritten}
+    factors = {lifting.monomials[node][0] for node in np.unique(lifting.graph.nodes).tolist()}
+    factors.update(atom for link in lifting.links for atom in link)
+    variables = sorted({atom & ~1 if atom > 0 else atom for atom in (*factors, *unused)})
+    relied = merged(reliance for part in changed for reliance in part.relied)
+    binaries = sorted({atom & ~1 for atom in factors | relied.binaries if atom >= 0})
+    gated = filter(atoms.is_variable, dict.fromkeys(lifting.gated))
+    rewriters = [
+        block for block, old in added_blocks(home) if any(id(c) in after for c, _, _ in old["rewritten"])
+    ]
+    lenders = [variable.parent_block() for variable in writer.borrowed]
+    record = Record(
+        format=FORMAT,
+        transformation=origin.transformation,
+        notes=list(formulation.notes),
+        z=writer.products,
+        w=writer.links,
+        n_artificial=writer.n_artificial,
+        graph=_fields_of(lifting.graph),
+        relaxation=origin.relaxation,
+        rows=_fields_of(rows),
+        columns=columns,
+        relations=[row.expr for row in added_rows(writer.block)],
+        linked=[writer.columns[lifting.column[link]] for link in links],
+        needs=distinct([*rewriters, *lenders, *(block for block, _ in earlier if lenders)]),
+        rewritten=rewritten,
+        variables=[atoms.items[atom] for atom in variables if atoms.is_variable(atom)],
+        owners=origin.owners,
+        binaries=[atoms.items[atom] for atom in binaries],
+        spans=[*((atoms.items[atom], *writer.bounds(atom)) for atom in gated), *relied.spans],
+        named=[(named, after.get(id(named), named.expr)) for named in distinct(relied.named)],
+    )
+    setattr(writer.block, ATTRIBUTE, record)
+    return Addition(home, writer.block, rewritten)
+
+
+def _fields_of(arrays: Any) -> dict[str, Any]:
+    return {field.name: getattr(arrays, field.name) for field in fields(arrays)}
+
+
+def _without_complements(rows: Rows, lifting: Lifting, n_columns: int) -> Rows:
+    """The rows with ``1 - x`` put in for each complement, whose node follows that of x."""
+    is_complement = np.zeros(n_columns, bool)
+    is_complement[: lifting.n_literals] = [atom & 1 for (atom,) in lifting.monomials[: lifting.n_literals]]
+    if not is_complement.any():
+        return rows
+    rows = rows.substitute(np.arange(n_columns) - is_complement, 1.0 - 2 * is_complement, 1.0 * is_complement)
+    return rows.take(np.diff(rows.starts) > 0)
+
+
+def _renumbered(record: Record, columns: Sequence[Any]) -> Rows:
+    """Those of an earlier block's rows that hold only these columns."""
+    place = {id(variable): column for column, variable in enumerate(columns)}
+    places = np.array([place.get(id(variable), -1) for variable in record["columns"]], dtype=np.int64)
+    rows = Rows(**record["rows"])
+    rows = replace(rows, columns=places[rows.columns])
+    return rows.take(np.bincount(owners(rows.starts), rows.columns < 0, len(rows)) == 0)
+
+
+def _rewritten(part: Expanded, writer: Writer) -> Any:
+    sides = tuple(
+        writer.expression(side) if lifted and side is not None else source
+        for source, side, lifted in zip(part.sources, part.sides, part.lifted, strict=True)
+    )
+    component = part.component
+    return sides[0] if component.ctype is Objective else component.expr.create_node_with_local_data(sides)

@@ -1,0 +1,90 @@
+"""Takes added blocks out of a model again."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+from pyomo.core import Constraint, Expression, Objective
+from pyomo.core.expr import replace_expressions
+
+from pyomo_mlpoly.errors import MlpolyError
+from pyomo_mlpoly.modeling.components import CONTAINERS
+from pyomo_mlpoly.modeling.expand.syntax import Kind, arguments_of, kind_of
+from pyomo_mlpoly.modeling.transform.freshness import check_untouched
+from pyomo_mlpoly.modeling.transform.record import Record, added_blocks, definitions, is_added_row
+
+
+def reverse(model: Any, blocks: Sequence[Any] | None) -> None:
+    """Restore what these blocks replaced. None stands for all the added blocks in the model.
+
+    An expression that was written afterwards stays, with products in place of auxiliary variables.
+    """
+    root = model.model() or model
+    everywhere = added_blocks(root)
+    chosen = {id(block) for block, _ in added_blocks(model)} if blocks is None else set(map(id, blocks))
+    leaving = [(block, record) for block, record in everywhere if id(block) in chosen]
+    if len(leaving) < len(chosen):
+        raise MlpolyError("This transformation has been reversed already, or its block was deleted.")
+    staying = [(block, record) for block, record in everywhere if id(block) not in chosen]
+    for block, record in staying:
+        for needed in record["needs"]:
+            if id(needed) in chosen:
+                raise MlpolyError(f"'{block.name}' builds on '{needed.name}'. Reverse the later one first.")
+
+    for added in leaving:
+        check_untouched(*added)
+
+    changes, originals = _changes(root, leaving, staying)
+    before = [(component, component.expr) for component, _ in changes]
+    try:
+        for component, expression in changes:
+            component.set_value(expression)
+    except BaseException:
+        for component, expression in before:
+            component.set_value(expression)
+        raise
+    for (_, record), rewritten in zip(staying, originals, strict=True):
+        record["rewritten"] = rewritten
+    for block, _ in leaving:
+        block.parent_block().del_component(block)
+
+
+def _changes(
+    root: Any, leaving: Sequence[tuple[Any, Record]], staying: Sequence[tuple[Any, Record]]
+) -> tuple[list[tuple[Any, Any]], list[list[tuple[Any, Any, Any]]]]:
+    """The new expression of each component that needs one, and the new originals of each block that stays."""
+    factors = {id(variable): parts for item in leaving for variable, parts in definitions(*item)}
+    undo = {(id(c), id(after)): before for _, record in leaving for c, before, after in record["rewritten"]}
+
+    def restored(component: Any, expression: Any) -> Any:
+        while (id(component), id(expression)) in undo:
+            expression = undo[id(component), id(expression)]
+        while found := _variables_in(expression) & factors.keys():
+            replacements = {key: math.prod(factors[key]) for key in found}
+            expression = replace_expressions(expression, replacements, descend_into_named_expressions=False)
+        return expression
+
+    changes = []
+    for ctype in (Expression, Objective, Constraint):
+        for component in root.component_data_objects(ctype, descend_into=CONTAINERS):
+            if ctype is Constraint and is_added_row(component):
+                continue
+            if (expression := restored(component, component.expr)) is not component.expr:
+                changes.append((component, expression))
+    originals = [[(c, restored(c, old), new) for c, old, new in record["rewritten"]] for _, record in staying]
+    return changes, originals
+
+
+def _variables_in(expression: Any) -> set[int]:
+    """By ``id``, but for those inside named Expressions, which are restored by themselves."""
+    found, seen, pending = set(), set(), [expression]
+    while pending:
+        kind = kind_of(node := pending.pop())
+        if kind is Kind.VARIABLE:
+            found.add(id(node))
+        elif kind is not Kind.NAMED and id(node) not in seen:
+            seen.add(id(node))
+            pending += arguments_of(node)
+    return found

@@ -1,0 +1,51 @@
+"""The reductions, applied in turn until none is left."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from itertools import cycle
+
+import numpy as np
+
+from pyomo_mlpoly.core.control import Control
+from pyomo_mlpoly.core.problem import Problem
+from pyomo_mlpoly.presolve.clauses import clauses
+from pyomo_mlpoly.presolve.dominance import dominance
+from pyomo_mlpoly.presolve.epigraph import epigraph
+from pyomo_mlpoly.presolve.extremes import extremes
+from pyomo_mlpoly.presolve.linearized import linearized
+from pyomo_mlpoly.presolve.packing import packing
+from pyomo_mlpoly.presolve.propagation import propagation
+from pyomo_mlpoly.presolve.reduction import Reduction
+
+REDUCTIONS: tuple[Callable[[Problem], Reduction | None], ...] = (
+    propagation,
+    epigraph,
+    extremes,
+    linearized,
+    clauses,
+    packing,
+    dominance,
+)
+
+_MOST_STEPS = 60
+_MOST_WORK = 3_000_000
+
+
+def presolve(problem: Problem, control: Control) -> Reduction:
+    """A smaller problem with the same optimum and no empty row. May raise ``Infeasible``."""
+    whole = Reduction.same_nodes(problem, problem)
+    idle = steps = work = 0
+    for reduce in cycle(REDUCTIONS):
+        if idle == len(REDUCTIONS):
+            break
+        spent = steps >= _MOST_STEPS or work >= _MOST_WORK or control.stopped()
+        if spent and steps and np.diff(whole.problem.rows.starts).all():
+            break
+        step = reduce(whole.problem)
+        if step is None:
+            idle += 1
+        else:
+            whole, idle, steps = whole.then(step), 0, steps + 1
+            work += len(whole.problem.graph.nodes) + len(whole.problem.rows.values)
+    return whole

@@ -1,1 +1,0 @@
-"""Elimination, bounded search and start heuristics."""

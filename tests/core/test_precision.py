@@ -1,0 +1,58 @@
+import math
+
+import pytest
+
+from pyomo_mlpoly.core.precision import Precision
+from tests.mixed_problems import mixed_problem
+from tests.support import binary_problem
+
+
+def precision(*costs, offset=0.0, rel_gap=0.0):
+    terms = {(0, v + 1): cost for v, cost in enumerate(costs)}
+    return Precision(binary_problem(len(costs) + 1, terms | {(): offset}), rel_gap)
+
+
+@pytest.mark.parametrize(
+    ("costs", "step"),
+    [
+        ((6, -10, 0), 2),
+        ((0.25, 1.125), 0.125),
+        ((0.1, 0.35), 0.05),
+        ((3e-12, -9e-12), 3e-12),
+        ((1e15, 1e15 + 1), 1),
+        ((1, 1.00000001), 0),
+        ((1, math.pi), 0),
+        ((1, 1e-30), 0),
+        ((0,), 0),
+    ],
+)
+def test_the_step_divides_every_cost(costs, step):
+    assert precision(*costs).step == pytest.approx(step, rel=1e-12, abs=0)
+
+
+def test_a_priced_continuous_variable_leaves_no_step():
+    assert Precision(mixed_problem(1), 0).step == 0
+
+
+def test_a_bound_rises_to_the_next_possible_value_but_not_for_noise():
+    even = precision(2, 4, offset=0.5)
+    assert even.rounded(-5.4) == -3.5
+    assert even.rounded(-5.5 + 1e-7) == -5.5
+    assert even.rounded(-math.inf) == -math.inf
+
+
+def test_whole_costs_are_proved_to_the_unit_however_large():
+    assert not precision(1e12, 1).proves(1e12 - 1, 1e12)
+
+
+def test_neither_tiny_costs_nor_a_large_offset_loosen_the_proof():
+    assert not precision(1e-9, math.pi * 1e-9).proves(0, 1e-9)
+    assert not precision(1, math.pi, offset=1e9).proves(1e9, 1e9 + 1)
+
+
+def test_a_relative_gap_suffices_but_proves_nothing():
+    loose = precision(1, 1, rel_gap=0.1)
+    assert loose.suffices(-110, -100)
+    assert not loose.proves(-110, -100)
+    assert not loose.suffices(-111, -100)
+    assert not loose.suffices(0, math.inf)
