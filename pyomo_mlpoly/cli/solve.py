@@ -21,6 +21,7 @@ from pyomo_mlpoly.modeling.reading import file_names
 from pyomo_mlpoly.modeling.solve.log import gap, shown
 from pyomo_mlpoly.modeling.solve.results import CONDITIONS
 from pyomo_mlpoly.modeling.transform.record import definition_of
+from pyomo_mlpoly.solving.automatic import METHODS
 
 _SOLVERS = {"mlpoly": "mlpoly", "highs": "mlpoly.highs", "glpk": "mlpoly.glpk", "cbc": "mlpoly.cbc"}
 _STATUSES = {condition: status.value for status, condition in CONDITIONS.items()}
@@ -47,6 +48,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     parser.add_argument("--threads", metavar="N", type=int, help="the most threads (default: 1)")
     parser.add_argument(
+        "--method", choices=METHODS, help="a method for the solver mlpoly to use (default: auto, its choice)"
+    )
+    parser.add_argument("--seed", metavar="N", type=int, help="selects the random choices (default: 0)")
+    parser.add_argument(
         "--tee", action="store_true", help="log rounds, cuts, bound and gap to standard error"
     )
     parser.add_argument(
@@ -60,18 +65,16 @@ def run(arguments: argparse.Namespace) -> int:
     started = time.monotonic()
     solver = SolverFactory(_SOLVERS[arguments.solver])
     solver.available(exception_flag=True)
+    solver._started = started
+    given = {key: getattr(arguments, key) for key in ("time_limit", "threads", "rel_gap", "method", "seed")}
+    options = {key: value for key, value in given.items() if value is not None}
     try:
         with activity(f"reading {arguments.file}", not arguments.tee) as show, redirect_stdout(sys.stderr):
             model = load_model(arguments.file)
             show("solving")
             solver._listener = lambda progress, sign: show(_progress_line(progress, sign))
             with naming(arguments.file):
-                results = solver.solve(
-                    model,
-                    timelimit=max(0.0, started + arguments.time_limit - time.monotonic()),
-                    tee=arguments.tee,
-                    options={"threads": arguments.threads, "rel_gap": arguments.rel_gap},
-                )
+                results = solver.solve(model, tee=arguments.tee, options=options)
         answer = _answer(model, results)
     except KeyboardInterrupt:
         answer = {"status": "interrupted", "objective": None, "bound": None, "method": "", "values": {}}

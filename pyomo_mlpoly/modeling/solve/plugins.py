@@ -44,6 +44,7 @@ class _Solver:
         time_limit=(math.inf, non_negative, "Seconds, the reading of the model included."),
         threads=(1, at_least(1), "The most threads."),
         rel_gap=(0.0, non_negative, "Stop once the bound is within this share of the best value."),
+        seed=(0, at_least(0), "Selects the random choices. The same seed gives the same run."),
         max_terms=(MAX_TERMS, at_least(1), "The most terms that multiplying out may give."),
     )
 
@@ -52,6 +53,7 @@ class _Solver:
         self.options = Bunch(**(options or {}))
         self._arguments = arguments
         self._listener: Any = None
+        self._started: float | None = None  # the command's clock runs while it reads the file
         import_module("pyomo_mlpoly.modeling.solve.request")  # now, so that no time limit pays for it
 
     def __init_subclass__(cls) -> None:
@@ -97,7 +99,7 @@ class _Solver:
         """Every outcome is a termination condition, not an exception: check it before using values."""
         from pyomo_mlpoly.modeling.solve.request import Request, solve
 
-        started = time.monotonic()
+        started = self._started or time.monotonic()
         config = self._configured(timelimit, options, {**self._arguments, **arguments})
         return solve(
             model, Request(self.name, self.BACKEND, config, started, tee, load_solutions, self._listener)
@@ -117,7 +119,7 @@ class _Solver:
 
 
 class Automatic(_Solver):
-    """Chooses among elimination, bounded search, and branch and cut for products of binaries."""
+    """Solves models with products of binaries, by methods that it chooses from their structure."""
 
     name = "mlpoly"
     OPTIONS = declare(

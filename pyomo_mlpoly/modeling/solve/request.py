@@ -52,7 +52,14 @@ def solve(model: Any, request: Request) -> SolverResults:
         if request.listener:
             request.listener(progress, compiled.sign)
 
-    control = Control(request.started + config.time_limit, config.threads, config.rel_gap, notify=notify)
+    control = Control(
+        request.started + config.time_limit,
+        config.threads,
+        config.rel_gap,
+        notify=notify,
+        seed=config.seed,
+        limit=config.time_limit,
+    )
     with control.catching_interrupt():
         result = _search(compiled, request, control)
         results = solver_results(request.name, model, compiled, result, time.monotonic() - request.started)
