@@ -10,9 +10,11 @@ from typing import Any
 import numpy as np
 from pyomo.core import Objective
 
+from pyomo_mlpoly.core.control import Control
 from pyomo_mlpoly.core.formulation import Formulation
 from pyomo_mlpoly.core.problem import Problem
 from pyomo_mlpoly.core.rows import Rows
+from pyomo_mlpoly.core.squares import Square
 from pyomo_mlpoly.defaults import MAX_TERMS
 from pyomo_mlpoly.errors import MlpolyError
 from pyomo_mlpoly.modeling.collector import paused_collector
@@ -57,6 +59,7 @@ class Compiled:
     left_parts: list[Expanded]
     bounds_objective: bool
     doubt: str
+    squares: tuple[Square, ...] = ()
 
     @cached_property
     def variables(self) -> list[Any]:
@@ -64,17 +67,28 @@ class Compiled:
 
 
 def compile_model(
-    model: Any, *, strict: bool = True, with_rows: bool = False, max_terms: int = MAX_TERMS
+    model: Any,
+    *,
+    strict: bool = True,
+    with_rows: bool = False,
+    max_terms: int = MAX_TERMS,
+    control: Control | None = None,
+    digits: bool = True,
 ) -> Compiled:
-    """Unless ``strict``, what is not linear after lifting is left out, which gives a relaxation."""
+    """Unless ``strict``, what is not linear after lifting is left out, which gives a relaxation.
+
+    Without ``digits``, products of general integers count as not linear.
+    ``control`` ends the reading with a ``StoppedError``.
+    """
     check_block(model)
     if strict:
         check_solvable(model)
     with paused_collector():
-        return _compile(model, strict, with_rows, max_terms)
+        return _compile(model, strict, with_rows, max_terms, control or Control())
 
 
-def _compile(model: Any, strict: bool, with_rows: bool, max_terms: int) -> Compiled:
+def _compile(model: Any, strict: bool, with_rows: bool, max_terms: int, control: Control) -> Compiled:
+    control.check()
     own = added_blocks(model, active=True)
     check_fresh(own)
     expansion = expand(model, active_parts(model), symbolic=False, max_terms=max_terms)
@@ -99,6 +113,7 @@ def _compile(model: Any, strict: bool, with_rows: bool, max_terms: int) -> Compi
     met: Polynomial = {(atom,): 0 for atom in atoms.items if atoms.is_variable(atom)}
     polynomials = [polynomial for part in parts for polynomial in part.polynomials]
     polynomials += [met, *(body for _, body, _ in restrictions), *(p for columns in written for p in columns)]
+    control.check()
     lifting = lift(atoms, polynomials)
     if strict:
         _check_domains(lifting)
