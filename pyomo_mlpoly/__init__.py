@@ -1,7 +1,8 @@
 """Exact, tight linearization of products of binary variables in Pyomo.
 
 Importing this package registers the ``mlpoly`` transformations and solvers with Pyomo. The names
-in ``__all__`` are public. Every submodule is private, and may change in any release.
+in ``__all__`` and the module ``generators`` are public. Every other submodule is private, and may
+change in any release.
 """
 
 from importlib import import_module as _import_module
@@ -31,10 +32,12 @@ _MODULES = {
 
 
 def __getattr__(name: str) -> object:
+    if name == "generators":
+        return _import_module(f"{__name__}.generators")
     if name not in _MODULES:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
     return getattr(_import_module(f"{__name__}.modeling.{_MODULES[name]}"), name)
 
 
 def __dir__() -> list[str]:
-    return list(__all__)
+    return [*__all__, "generators"]

@@ -11,7 +11,7 @@ from tests.support import ROOT
 
 LAYERS = [
     *("errors", "defaults", "core", "backends", "cuts", "relaxations", "presolve", "methods", "solving"),
-    *("formats", "modeling", "bench", "cli", "__main__"),
+    *("formats", "modeling", "generators", "bench", "cli", "__main__"),
 ]
 PACKAGE = ROOT / "pyomo_mlpoly"
 MODULES = sorted(path for path in PACKAGE.rglob("*.py") if path != PACKAGE / "__init__.py")

@@ -12,11 +12,11 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from pyomo_mlpoly.bench.generators import image_restoration, low_autocorrelation, random_polynomial
 from pyomo_mlpoly.errors import MlpolyError
 from pyomo_mlpoly.formats.files import has_known_format
 from pyomo_mlpoly.formats.instance import natural_key
 from pyomo_mlpoly.formats.text import read_lines
+from pyomo_mlpoly.generators import image_restoration, low_autocorrelation, random_polynomial
 from pyomo_mlpoly.modeling.reading import read
 
 GENERATED = {

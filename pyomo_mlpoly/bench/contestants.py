@@ -14,10 +14,10 @@ import pyomo.environ as pyo
 
 from pyomo_mlpoly.backends import registry
 from pyomo_mlpoly.bench.answers import INFEASIBLE, OPTIMAL, TIME_LIMIT, Answer, finite
-from pyomo_mlpoly.bench.generators import random_polynomial
 from pyomo_mlpoly.bench.peers.statement import without_epigraph
 from pyomo_mlpoly.core.control import Control
 from pyomo_mlpoly.errors import MlpolyError, MlpolyWarning, OptionError
+from pyomo_mlpoly.generators import random_polynomial
 from pyomo_mlpoly.modeling.solve.compiler import compile_model
 
 _STATUSES = {"optimal": OPTIMAL, "infeasible": INFEASIBLE, "maxTimeLimit": TIME_LIMIT}

@@ -14,13 +14,13 @@ from pyomo.core.expr import identify_variables
 
 from pyomo_mlpoly.bench import contestants, isolation
 from pyomo_mlpoly.bench.cases import Case
-from pyomo_mlpoly.bench.generators import image_restoration
 from pyomo_mlpoly.bench.isolation import Measurement, Task
 from pyomo_mlpoly.bench.summary import Table, figure
 from pyomo_mlpoly.core.arrays import Floats
 from pyomo_mlpoly.core.hypergraph import Hypergraph
 from pyomo_mlpoly.cuts.separator import Separator
 from pyomo_mlpoly.errors import MlpolyError
+from pyomo_mlpoly.generators import image_restoration
 from pyomo_mlpoly.modeling.inspect.comparison import bound
 
 _REPEATS = 3

@@ -2,7 +2,7 @@ import numpy as np
 import pyomo.environ as pyo
 
 from pyomo_mlpoly.bench.experiments import linearize_by_hand, overlapping_edges
-from pyomo_mlpoly.bench.generators import random_polynomial
+from pyomo_mlpoly.generators import random_polynomial
 from pyomo_mlpoly.relaxations.standard import standard
 
 
