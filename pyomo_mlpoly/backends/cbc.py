@@ -94,6 +94,7 @@ class _Tree:
         self._root: c_void_p | None = None
         self._live: cbc.Handle | None = None
         self._alive = threading.Lock()
+        self._pivots = 0
 
     def search(self) -> Ending:
         self._session.worker.halt = self._halt
@@ -166,6 +167,8 @@ class _Tree:
         if self._live is None or cbc.lp_n_columns(lp) != program.n_columns:
             return  # a heuristic's reduced copy
         self._report(self._live)
+        before, self._pivots = self._pivots, max(self._pivots, cbc.iteration_count(self._live))
+        session.spend(session.prices.lp + session.prices.pivot * (self._pivots - before))
         if session.must_stop():
             self._halt()
             return

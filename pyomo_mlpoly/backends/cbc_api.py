@@ -68,5 +68,6 @@ clp_status = _declare("Clp_status", c_int, _Clp)
 clp_objective = _declare("Clp_objectiveValue", c_double, _Clp)
 
 lp_n_columns = _declare("Osi_getNumCols", c_int, c_void_p)
+iteration_count = _declare("Cbc_getIterationCount", c_int, _Model)
 lp_solution = _declare("Osi_getColSolution", c_void_p, c_void_p)
 add_cut = _declare("OsiCuts_addRowCut", None, c_void_p, c_int, c_void_p, c_void_p, c_char, c_double)

@@ -11,7 +11,6 @@ from pyomo_mlpoly.backends.conditioning import condition
 from pyomo_mlpoly.backends.protocol import Ending, Search, Session, Settings, SolverFailure
 from pyomo_mlpoly.core.arrays import Floats
 from pyomo_mlpoly.core.control import Control
-from pyomo_mlpoly.core.problem import FEASIBILITY
 from pyomo_mlpoly.core.program import Program
 from pyomo_mlpoly.core.result import Result, Status
 
@@ -24,8 +23,8 @@ def run(
     if conditioned is None:
         return Result(Status.INFEASIBLE, bound=math.inf, method=name)
     session = Session(name, conditioned, control, settings)
-    if start is not None and _is_feasible(conditioned.program, start):
-        session.found(start)
+    if start is not None:
+        session.start_from(start)
     session.bound = float(conditioned.program.cost @ _best_corner(conditioned.program))
 
     ending = _search(search, session)
@@ -63,17 +62,6 @@ def _best_corner(program: Program) -> Floats:
     """The minimiser within the bounds alone."""
     indifferent = np.clip(0.0, program.lower, program.upper)
     return np.where(program.cost > 0, program.lower, np.where(program.cost < 0, program.upper, indifferent))
-
-
-def _is_feasible(program: Program, point: Floats) -> bool:
-    if point.shape != program.cost.shape or not np.isfinite(point).all():
-        return False
-    whole = point[program.integer]
-    return bool(
-        ((point >= program.lower) & (point <= program.upper)).all()
-        and (whole == np.round(whole)).all()
-        and (program.rows.violation(point) <= FEASIBILITY).all()
-    )
 
 
 def _unbounded_or_infeasible(name: str, search: Search, program: Program, control: Control) -> Result:

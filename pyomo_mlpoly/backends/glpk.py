@@ -16,7 +16,7 @@ from pyomo_mlpoly.core.arrays import Floats, Ints
 from pyomo_mlpoly.core.program import Program
 from pyomo_mlpoly.core.rows import Rows
 
-_SLICE_MS = 2000
+_SLICE = 0.1  # the work of one call of the simplex, which forgets its pricing weights between calls
 
 
 def search(session: Session) -> Ending:
@@ -96,12 +96,15 @@ def _solve_root(lp: int, session: Session) -> Ending | None:
     options = glp.SimplexOptions()
     glp.init_smcp(options)
     options.msg_lev, options.meth = 0, glp.DUALP
-    code = glp.ETMLIM
-    while code == glp.ETMLIM:
+    options.it_lim = session.prices.pivots_within(_SLICE)
+    code = glp.EITLIM
+    while code in (glp.EITLIM, glp.ETMLIM):
         if session.must_stop():
             return Ending.STOPPED
-        options.tm_lim = max(1, min(_SLICE_MS, _milliseconds(session.control.remaining())))
+        options.tm_lim = max(1, _milliseconds(session.control.remaining()))
+        before = glp.get_it_cnt(lp)
         code = glp.simplex(lp, options)
+        session.spend(session.prices.lp + session.prices.pivot * (glp.get_it_cnt(lp) - before))
     status = glp.get_status(lp)
     if code == 0 and status == glp.OPT:
         session.proved(glp.get_obj_val(lp), 0)
@@ -120,6 +123,7 @@ class _Tree:
         self._start = session.point
         self._point = np.zeros(0)
         self._nodes = 0
+        self._pivots = glp.get_it_cnt(lp)
         self._current = 1  # GLPK's number for the root. It uses numbers again, but never twice running.
         self._inherited = len(session.program.rows)
         self._options = options = glp.TreeOptions()
@@ -168,11 +172,17 @@ class _Tree:
             self._collect()
         elif reason == glp.IROWGEN:
             self._after_lp(glp.ios_curr_node(tree))
+            self._count()
         elif reason == glp.ICUTGEN:
             self._cut(tree)
         elif reason == glp.IBRANCH:
             self._report(tree)
             self._branch(tree)
+
+    def _count(self) -> None:
+        session, before, self._pivots = self._session, self._pivots, glp.get_it_cnt(self._lp)
+        if session.spend(session.prices.lp + session.prices.pivot * (self._pivots - before)):
+            self._start = session.point
 
     def _after_lp(self, current: int) -> None:
         """Note a new node, or drop this one's slack cuts, which GLPK would do only after the last round."""

@@ -13,7 +13,7 @@ FR, FX = 1, 5  # between them: a lower bound, an upper bound, both
 BS, NU = 1, 3
 FEAS, NOFEAS, OPT = 2, 4, 5
 IROWGEN, IBINGO, IHEUR, ICUTGEN, IBRANCH = range(1, 6)
-ETMLIM, ESTOP = 9, 13
+EITLIM, ETMLIM, ESTOP = 8, 9, 13
 DUALP = 2
 SF_GM, SF_EQ, SF_2N, SF_SKIP = 0x01, 0x10, 0x20, 0x40
 NO_BRNCH = 0
@@ -83,6 +83,7 @@ get_num_rows = _declare("glp_get_num_rows", c_int, c_void_p)
 init_smcp = _declare("glp_init_smcp", None, POINTER(SimplexOptions))
 simplex = _declare("glp_simplex", c_int, c_void_p, POINTER(SimplexOptions), slow=True)
 get_status = _declare("glp_get_status", c_int, c_void_p)
+get_it_cnt = _declare("glp_get_it_cnt", c_int, c_void_p)
 get_obj_val = _declare("glp_get_obj_val", c_double, c_void_p)
 get_col_prim = _declare("glp_get_col_prim", c_double, c_void_p, c_int)
 get_row_stat = _declare("glp_get_row_stat", c_int, c_void_p, c_int)

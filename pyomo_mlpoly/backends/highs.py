@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from typing import Any
+from collections.abc import Callable, Sequence
+from typing import Any, TypeAlias
 
 import highspy
 import numpy as np
@@ -11,13 +11,17 @@ from highspy import HighsModelStatus, HighsStatus
 
 from pyomo_mlpoly.backends.driver import run
 from pyomo_mlpoly.backends.protocol import Ending, Session, Settings, SolverFailure
+from pyomo_mlpoly.backends.work import Prices
 from pyomo_mlpoly.core.arrays import Bools, Floats
 from pyomo_mlpoly.core.control import Control
 from pyomo_mlpoly.core.program import Program
 from pyomo_mlpoly.core.result import Result
 from pyomo_mlpoly.core.rows import Rows
 
-_Event = highspy.cb.HighsCallbackType
+Event: TypeAlias = highspy.cb.HighsCallbackType
+LP_EVENTS = (Event.kCallbackSimplexInterrupt, Event.kCallbackIpmInterrupt)
+_TREE_EVENTS = (Event.kCallbackMipInterrupt, Event.kCallbackMipImprovingSolution)
+_CALL_LPS, _NODE_LPS = 2, 5  # what the MIP solver does unseen, for each callback and node, in LPs
 STOPPED = (HighsModelStatus.kTimeLimit, HighsModelStatus.kInterrupt)
 
 # An older HiGHS ignores the options that it does not know.
@@ -33,9 +37,11 @@ _LEAN = {
 }
 
 
-def solve(program: Program, control: Control, *, start: Floats | None = None) -> Result:
-    """Solve a linear or mixed-integer program as it stands."""
-    return run("highs", search, program, control, start, Settings())
+def solve(
+    program: Program, control: Control, *, start: Floats | None = None, budget: float = np.inf
+) -> Result:
+    """Solve a linear or mixed-integer program as it stands, within this much work."""
+    return run("highs", search, program, control, start, Settings(budget=budget))
 
 
 def load(program: Program, *, relaxed: bool = False) -> Any:
@@ -79,25 +85,28 @@ def drop_cuts(highs: Any, first: int, unwanted: Bools) -> None:
 
 
 def optimize(
-    highs: Any, control: Control, must_stop: Callable[[], bool], listen: Callable[..., None] | None = None
+    highs: Any, control: Control, events: Sequence[Event], listen: Callable[[Event, Any], bool]
 ) -> HighsModelStatus:
-    """Run HiGHS on a worker's thread. ``listen(event, data)`` hears of the tree's progress."""
+    """Run HiGHS on a worker's thread. ``listen(event, data)`` says whether it must stop."""
 
     def callback(event: int, message: str, data: Any, answer: Any, user_data: None) -> None:
-        if listen is not None:
-            listen(_Event(event), data)
-        if _Event(event) != _Event.kCallbackMipImprovingSolution:
-            answer.user_interrupt = must_stop()
+        stop = listen(Event(event), data)
+        if Event(event) != Event.kCallbackMipImprovingSolution:
+            answer.user_interrupt = stop
 
     highs.setOptionValue("threads", control.threads)
     highs.setOptionValue("time_limit", highs.getRunTime() + control.remaining())
     highs.setCallback(callback, None)
-    in_tree = (_Event.kCallbackMipInterrupt, _Event.kCallbackMipImprovingSolution)
-    for event in in_tree if listen else (_Event.kCallbackSimplexInterrupt, _Event.kCallbackIpmInterrupt):
+    for event in events:
         highs.startCallback(event)
     highs.run()
     highs.resetGlobalScheduler(True)  # ends the helper threads of this thread's scheduler
     return highs.getModelStatus()
+
+
+def step_work(event: Event, prices: Prices) -> float:
+    """The work since the last of the ``LP_EVENTS``."""
+    return prices.interior_step if event == Event.kCallbackIpmInterrupt else prices.pivot
 
 
 def search(session: Session) -> Ending:
@@ -111,14 +120,27 @@ def search(session: Session) -> Ending:
     if is_mip and session.point is not None:
         highs.setSolution(program.n_columns, np.arange(program.n_columns, dtype=np.int32), session.point)
 
-    def listen(event: _Event, data: Any) -> None:
-        if event == _Event.kCallbackMipImprovingSolution:
+    prices, nodes, pivots = session.prices, 0, 0
+
+    @session.worker.guarded
+    def note(event: Event, data: Any) -> None:
+        nonlocal nodes, pivots
+        if not is_mip:
+            session.spend(step_work(event, prices))
+        elif event == Event.kCallbackMipImprovingSolution:
             session.found(np.array(data.mip_solution))
         else:
             session.proved(data.mip_dual_bound, data.mip_node_count)
+            more_nodes = max(data.mip_node_count - nodes, 0)
+            more_pivots = max(getattr(data, "mip_total_lp_iterations", 0) - pivots, 0)
+            nodes, pivots = nodes + more_nodes, pivots + more_pivots
+            session.spend(prices.lp * (_CALL_LPS + _NODE_LPS * more_nodes) + prices.pivot * more_pivots)
 
-    listener = session.worker.guarded(listen) if is_mip else None
-    status = optimize(highs, session.control, session.must_stop, listener)
+    def listen(event: Event, data: Any) -> bool:
+        note(event, data)
+        return session.must_stop()
+
+    status = optimize(highs, session.control, _TREE_EVENTS if is_mip else LP_EVENTS, listen)
     info = highs.getInfo()
     if status in (HighsModelStatus.kUnbounded, HighsModelStatus.kUnboundedOrInfeasible):
         if session.bound == -np.inf:

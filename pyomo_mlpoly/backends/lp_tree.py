@@ -16,8 +16,7 @@ from pyomo_mlpoly.core.rows import Rows
 
 _FRACTIONAL = 1e-7
 _SLACK = 1e-6
-# The simplex runs in slices of about this many matrix entries visited, so that it can be stopped.
-_SLICE_WORK = 100_000_000
+_SLICE = 0.05  # the work of one call of the simplex, between which it can be stopped
 _NODE_BYTES = 500
 _STEEPEST_EDGE = 2
 _IDLE_ROUNDS = 3
@@ -51,7 +50,7 @@ class _Tree:
             "simplex_dual_edge_weight_strategy": _STEEPEST_EDGE,
             "dual_simplex_cost_perturbation_multiplier": 0.0,
             "simplex_scale_strategy": 0,
-            "simplex_iteration_limit": max(200, _SLICE_WORK // (1 + 10 * len(program.rows.values))),
+            "simplex_iteration_limit": session.prices.pivots_within(_SLICE),
         }.items():
             highs.setOptionValue(option, value)
 
@@ -114,10 +113,11 @@ class _Tree:
 
     def _solve(self) -> HighsModelStatus | None:
         """Optimal, infeasible or beyond the cutoff; None after a stop."""
-        highs, fresh = self._highs, False
+        highs, prices, fresh = self._highs, self._session.prices, False
         highs.setOptionValue("objective_bound", self._cutoff())
         while not self._session.must_stop():
             highs.run()
+            self._session.spend(prices.lp + prices.pivot * max(highs.getInfo().simplex_iteration_count, 0))
             status = highs.getModelStatus()
             if status in (
                 HighsModelStatus.kOptimal,

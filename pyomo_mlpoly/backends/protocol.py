@@ -12,9 +12,11 @@ from typing import Protocol
 import numpy as np
 
 from pyomo_mlpoly.backends.conditioning import Conditioned
+from pyomo_mlpoly.backends.work import REPORT, Prices
 from pyomo_mlpoly.backends.worker import Worker
 from pyomo_mlpoly.core.arrays import Floats, owners
 from pyomo_mlpoly.core.control import Control, Progress
+from pyomo_mlpoly.core.problem import FEASIBILITY
 from pyomo_mlpoly.core.rows import Rows
 from pyomo_mlpoly.errors import MlpolyError
 
@@ -64,12 +66,14 @@ class Settings:
 
     ``abs_gap`` is the least improvement worth finding.
     ``lean`` says that the start is good and the rows are mostly those of products, on which a
-    solver's own cuts, heuristics and strong branching cost more than they save.
+    solver's own cuts, heuristics and strong branching cost more than they save. The search stops
+    after the work ``budget``.
     """
 
     guide: Guide | None = None
     abs_gap: float = 0.0
     lean: bool = False
+    budget: float = math.inf
 
 
 class Session:
@@ -90,6 +94,11 @@ class Session:
         self.objective = math.inf
         self.bound = -math.inf
         self.nodes = self.rounds = self.cuts = self.cuts_below_root = 0
+        self.prices = Prices.of(self.program)
+        self.work = 0.0
+        self._budget = settings.budget
+        self._reported = 0.0
+        self._news: Floats | None = None
         self._name = name
         self._conditioned = conditioned
         self._pause = _FIRST_PAUSE
@@ -100,7 +109,36 @@ class Session:
         objective = float(self.program.cost @ point)
         if objective < self.objective:
             self.point, self.objective = point, objective
-            self._next_line = -math.inf
+            self._news, self._next_line = point, -math.inf
+
+    def spend(self, work: float) -> bool:
+        """Count work, and let other methods have their turn. Says whether ``point`` is now one of theirs.
+
+        This may take long, so ``must_stop`` is to be asked afterwards.
+        """
+        self.work += work
+        if self.worker.stopping.is_set() or (self.work < self._reported + REPORT and self._news is None):
+            return False
+        work, news = self.work - self._reported, self._news
+        self._reported, self._news = self.work, None
+        point = self.control.checkpoint(work, news, self._conditioned.original(self.bound))
+        return point is not None and self.start_from(point)
+
+    def start_from(self, point: Floats) -> bool:
+        """Take a point from elsewhere, if it is feasible and the best so far."""
+        program = self.program
+        if point.shape != program.cost.shape or not np.isfinite(point).all():
+            return False
+        whole, objective = point[program.integer], float(program.cost @ point)
+        usable = bool(
+            objective < self.objective
+            and ((point >= program.lower) & (point <= program.upper)).all()
+            and (whole == np.round(whole)).all()
+            and (program.rows.violation(point) <= FEASIBILITY).all()
+        )
+        if usable:
+            self.point, self.objective = point, objective
+        return usable
 
     def proved(self, bound: float, nodes: int) -> None:
         """Report a bound on the nodes still open. Those that were pruned are accounted for here."""
@@ -121,6 +159,7 @@ class Session:
         if not len(rows):
             return rows
         _check_cuts(rows, len(point))
+        self.work += self.prices.separation
         self.rounds += 1
         self.cuts += len(rows)
         self.cuts_below_root += len(rows) if node else 0
@@ -133,7 +172,8 @@ class Session:
         return gap <= self.control.rel_gap * abs(self._conditioned.original(self.objective))
 
     def must_stop(self) -> bool:
-        return self.worker.stopping.is_set() or self.control.stopped() is not None or self.within_rel_gap()
+        ended = self.worker.stopping.is_set() or self.control.stopped() is not None
+        return ended or self.work > self._budget or self.within_rel_gap()
 
 
 def _check_cuts(rows: Rows, n_columns: int) -> None:

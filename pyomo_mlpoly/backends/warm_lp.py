@@ -8,8 +8,18 @@ import numpy as np
 from highspy import HighsModelStatus
 
 from pyomo_mlpoly.backends.conditioning import Conditioned
-from pyomo_mlpoly.backends.highs import STOPPED, add_cuts, drop_cuts, load, optimize
+from pyomo_mlpoly.backends.highs import (
+    LP_EVENTS,
+    STOPPED,
+    Event,
+    add_cuts,
+    drop_cuts,
+    load,
+    optimize,
+    step_work,
+)
 from pyomo_mlpoly.backends.protocol import SolverFailure
+from pyomo_mlpoly.backends.work import REPORT, Prices
 from pyomo_mlpoly.backends.worker import Worker
 from pyomo_mlpoly.core.arrays import Bools, Floats
 from pyomo_mlpoly.core.control import Control
@@ -46,6 +56,7 @@ class WarmLp:
     def __init__(self, conditioned: Conditioned) -> None:
         self.cuts = Rows.empty()
         self._conditioned = conditioned
+        self._prices = Prices.of(conditioned.program)
         self._left_running = False
         self._n_rows = len(conditioned.program.rows)
         self._highs = load(conditioned.program, relaxed=True)
@@ -92,8 +103,23 @@ class WarmLp:
 
     def _optimize(self, control: Control) -> HighsModelStatus:
         worker, statuses = Worker(control), []
+        work = self._prices.lp + self._prices.separation  # a round of cuts goes with each solve
+
+        @worker.guarded
+        def count(event: Event) -> None:
+            nonlocal work
+            work += step_work(event, self._prices)
+            if work >= REPORT and not worker.stopping.is_set():
+                control.checkpoint(work)
+                work = 0.0
+
+        def listen(event: Event, data: object) -> bool:
+            count(event)
+            return worker.stopping.is_set() or control.stopped() is not None
+
         self._left_running = True
         if not control.stopped():
-            worker.run(lambda: statuses.append(optimize(self._highs, control, worker.stopping.is_set)))
+            worker.run(lambda: statuses.append(optimize(self._highs, control, LP_EVENTS, listen)))
+            control.checkpoint(work)
         self._left_running = not statuses
         return HighsModelStatus.kInterrupt if self._left_running else statuses[0]

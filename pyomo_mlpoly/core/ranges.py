@@ -6,7 +6,7 @@ import math
 
 import numpy as np
 
-from pyomo_mlpoly.core.arrays import Bools, Floats, Ints, owners
+from pyomo_mlpoly.core.arrays import Bools, Floats, Ints, owners, whole_bounds
 from pyomo_mlpoly.core.gates import Gate, Total
 from pyomo_mlpoly.core.hypergraph import Hypergraph
 from pyomo_mlpoly.core.problem import ROUNDING, Problem, row_margins
@@ -45,7 +45,25 @@ def least_objective(problem: Problem) -> float:
 
 
 def binary_nodes(problem: Problem) -> Bools:
-    return problem.integer & (problem.lower >= 0) & (problem.upper <= 1)
+    """The nodes whose value is 0 or 1 and does not come from a gate or a total."""
+    lower, upper = whole_bounds(problem.lower, problem.upper, problem.integer)
+    binary = problem.integer & (lower >= 0) & (upper <= 1)
+    binary[[item.column for item in problem.derived]] = False
+    return binary
+
+
+def share_bounds(complements: Ints, lower: Floats, upper: Floats) -> None:
+    """Pass the bounds from each complement to its variable and back, in place."""
+    for source, target in (complements.T, complements.T[::-1]):
+        np.maximum.at(lower, target, 1 - upper[source])
+        np.minimum.at(upper, target, 1 - lower[source])
+
+
+def node_bounds(problem: Problem) -> tuple[Floats, Floats]:
+    """The bounds, rounded for integers, and shared between complements."""
+    lower, upper = whole_bounds(problem.lower, problem.upper, problem.integer)
+    share_bounds(problem.complements, lower, upper)
+    return lower, upper
 
 
 def columns_of(item: Gate | Total) -> tuple[int, ...]:

@@ -13,6 +13,7 @@ from pyomo_mlpoly.core.ranges import (
     column_bounds,
     pinned_columns,
     row_ranges,
+    share_bounds,
     sums,
     term_ranges,
 )
@@ -104,9 +105,7 @@ class Propagator:
             last = (high[n_nodes:] == 0) & (sums(edge, open_factor, graph.n_edges) == 1)
             high[graph.nodes[last[edge] & open_factor]] = 0
         if len(self._complements):
-            for one, other in (self._complements.T, self._complements.T[::-1]):
-                np.maximum.at(low, one, 1 - high[other])
-                np.minimum.at(high, one, 1 - low[other])
+            share_bounds(self._complements, low, high)
         if len(self._rows):
             np.maximum(low, graph.lift(low), out=low)
             np.minimum(high, graph.lift(high), out=high)

@@ -49,6 +49,8 @@ class Certifier:
         self._problem = problem
         self._graph = formulation.graph
         self._precision = precision
+        self._elsewhere = math.inf  # a bound on all but the box that is being searched
+        self._searched: Program | None = None
         self._finisher = None if problem.integer.all() else Finisher(problem)
 
     def offer(self, point: Floats | None) -> bool:
@@ -76,6 +78,10 @@ class Certifier:
         self.offer(point)
         return self._precision.suffices(self._trusted(bound, program), self.objective)
 
+    def overall(self, program: Program, bound: float) -> float:
+        """What a solver's bound on the box at hand, which is ``program`` at first, says of the problem."""
+        return min(self._trusted(bound, self._searched or program), self._elsewhere, self.objective)
+
     def prove(self, name: str, program: Program, solve: Solve, bound: float) -> Result:
         """Search ``program``, the problem's linear form, of which ``bound`` is a solver's bound."""
         problem = self._problem
@@ -89,6 +95,7 @@ class Certifier:
             if not self._precision.suffices(box.bound, self.objective):
                 part = self._restricted(program, box)
                 start = None if self.point is None else self._graph.lift(self.point)
+                self._searched, self._elsewhere = part, min([closed, *(other.bound for other in boxes)])
                 try:
                     result = solve(part, start)
                 except SolverFailure:

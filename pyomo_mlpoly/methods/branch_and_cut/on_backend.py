@@ -16,15 +16,14 @@ from pyomo_mlpoly.core.precision import Precision
 from pyomo_mlpoly.core.problem import Problem
 from pyomo_mlpoly.core.program import Program
 from pyomo_mlpoly.core.result import Result, Status
-from pyomo_mlpoly.cuts.loop import cutting_loop
+from pyomo_mlpoly.cuts.loop import LoopResult, cutting_loop
 from pyomo_mlpoly.cuts.separator import DEFAULT_FAMILIES, Separator
 from pyomo_mlpoly.cuts.tree import TreeGuide
 from pyomo_mlpoly.methods.branch_and_cut.certify import Certifier
 from pyomo_mlpoly.methods.local_search.first_point import local_search
 from pyomo_mlpoly.relaxations.standard import standard
 
-_SEARCH_SHARE = 0.2
-_LOOP_SHARE = 0.6
+_LOOP_SHARE = 0.6  # of the time limit, in counted work, so that the tree gets a turn too
 # From ten times this, GLPK and CBC now and then discard nodes that hold solutions. No check can see that.
 _WIDEST_SPREAD = 2e5
 
@@ -59,23 +58,36 @@ def branch_and_cut(
     certifier = Certifier(problem, formulation, precision)
     certifier.offer(start)
     if improve and not control.stopped():
-        certifier.offer(local_search(problem, control.within(_SEARCH_SHARE * control.remaining()), start))
+        certifier.offer(local_search(problem, control, start))
 
     def notify(progress: Progress) -> None:
         control.notify(replace(progress, objective=min(progress.objective, certifier.objective)))
 
-    logged = replace(control, notify=notify)
+    spent, handed = 0.0, certifier.objective
+
+    def checkpoint(work: float, point: Floats | None = None, bound: float = -math.inf) -> Floats | None:
+        """Translate between the program that a solver sees and the problem."""
+        nonlocal spent, handed
+        spent += work
+        news = certifier.point if certifier.offer(point) else None
+        certifier.offer(control.checkpoint(work, news, certifier.overall(program, bound)))
+        if certifier.point is None or certifier.objective >= handed:
+            return None
+        handed = certifier.objective
+        return formulation.graph.lift(certifier.point)
+
+    def enough(so_far: LoopResult) -> bool:
+        if well_scaled:
+            checkpoint(0.0, so_far.point, so_far.bound)
+        settled = well_scaled and certifier.settles(program, so_far.bound, None)
+        return settled or spent > _LOOP_SHARE * control.limit
+
+    logged = replace(control, notify=notify, checkpoint=checkpoint)
     cutting = families and formulation.graph.n_edges and not control.stopped()
     separator = Separator(formulation.graph, families) if cutting else None
     bound, root_cuts = -math.inf, 0
     if separator is not None and not in_tree:
-        loop = cutting_loop(
-            program,
-            separator,
-            logged.within(_LOOP_SHARE * control.remaining()),
-            until_stall=True,
-            enough=lambda so_far: well_scaled and certifier.settles(program, so_far.bound, so_far.point),
-        )
+        loop = cutting_loop(program, separator, logged, until_stall=True, enough=enough)
         program, root_cuts = program.with_rows(loop.cuts), len(loop.cuts)
         bound = loop.bound if well_scaled and loop.status is not Status.INFEASIBLE else -math.inf
 

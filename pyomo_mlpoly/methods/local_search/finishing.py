@@ -14,18 +14,18 @@ from pyomo_mlpoly.core.control import Control
 from pyomo_mlpoly.core.formulation import Formulation
 from pyomo_mlpoly.core.gates import Gate
 from pyomo_mlpoly.core.problem import Problem
+from pyomo_mlpoly.core.ranges import binary_columns, node_bounds
 from pyomo_mlpoly.core.rows import Rows
-from pyomo_mlpoly.methods.local_search.landscape import binaries, node_bounds
 
 _WORK_PER_VARIABLE, _MOST_WORK = 2000, 250_000
-_SOLVER_SECONDS = 1.0
+_SOLVER_WORK = 1.0
 
 
 class Finisher:
     """Completes points. A variable that shares no row or gate with its like is set by formula."""
 
     def __init__(self, problem: Problem) -> None:
-        self._problem, self._binary = problem, binaries(problem)
+        self._problem, self._binary = problem, binary_columns(problem)
         self._lower, self._upper = node_bounds(problem)
         rows, row = problem.rows, owners(problem.rows.starts)
         free = np.pad(self._lower < self._upper, (0, problem.graph.n_edges)) & ~self._binary
@@ -79,9 +79,8 @@ class Finisher:
             upper=np.where(self._binary, point, program.upper),
             integer=program.integer & ~self._binary,
         )
-        silent = control.within(_SOLVER_SECONDS).silent()
         try:
-            found = highs.solve(program, silent).point
+            found = highs.solve(program, control.silent(), budget=_SOLVER_WORK).point
         except SolverFailure:
             return point
         return point if found is None else self._problem.complete(found)
