@@ -1,12 +1,10 @@
-"""The cutting loop on the root LP."""
+"""The cutting loop on the root LP: by the simplex where that is quick, and else by first-order steps."""
 
 from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterator
-from contextlib import suppress
-from dataclasses import dataclass, replace
-from itertools import count
+from dataclasses import replace
 
 import numpy as np
 
@@ -16,37 +14,20 @@ from pyomo_mlpoly.core.arrays import Floats
 from pyomo_mlpoly.core.control import Control, Progress
 from pyomo_mlpoly.core.program import Program
 from pyomo_mlpoly.core.result import Status
-from pyomo_mlpoly.core.rows import Rows
-from pyomo_mlpoly.cuts.family import VIOLATION, CutFamily
+from pyomo_mlpoly.cuts.family import CutFamily
+from pyomo_mlpoly.cuts.first_order_loop import FirstOrderLoop
+from pyomo_mlpoly.cuts.loop_result import NOTHING, LoopResult
+from pyomo_mlpoly.cuts.simplex_loop import simplex_rounds
 
-_LEAST_CAP = 200
-_SLACK_ROUNDS = 2
-# Beyond this many pivots a fresh interior point solve is faster than the warm simplex. A very
-# large LP stays with the simplex, whose progress is not lost at the deadline.
-_MOST_PIVOTS = 2000
-_LARGEST_AFRESH = 200_000
-_STALL_ROUNDS = 4
+__all__ = ["LoopResult", "cutting_loop", "stalled"]
+
+SIMPLEX_ROWS = 10_000  # above this the simplex can need seconds for the first LP alone
+_SIMPLEX_WORK = 1.5  # a smaller LP whose rounds have cost this much goes to first-order steps too
+_FINISHING_ROWS = 200_000  # up to this size the simplex may finish what those steps have left rough
+_CUT_ACCURACY = 1e-5  # cuts that give the bound to six digits serve as well as any
+_VALUE_ACCURACY = 1e-11  # a bound is printed to ten digits
+_STALL_ROUNDS = 4  # single rounds often gain nothing, and the next ones much
 _STALL_SHARE = 0.002
-
-
-@dataclass(frozen=True, eq=False)
-class LoopResult:
-    """The last LP that was solved to the end.
-
-    ``status`` is ``OPTIMAL`` if the loop ran its course. ``TIME_LIMIT`` also stands for an LP that
-    HiGHS gave up on: either way the bound is valid and may not be the relaxation's. The program's
-    rows and ``cuts`` alone give ``bound``, or more after a stop. ``first_bound`` is without cuts.
-    """
-
-    status: Status
-    first_bound: float
-    bound: float
-    point: Floats | None
-    cuts: Rows
-    rounds: int
-
-
-_NOTHING = LoopResult(Status.TIME_LIMIT, -math.inf, -math.inf, None, Rows.empty(), 0)
 
 
 def cutting_loop(
@@ -56,20 +37,33 @@ def cutting_loop(
     *,
     until_stall: bool = False,
     enough: Callable[[LoopResult], bool] | None = None,
+    for_value: bool = False,
 ) -> LoopResult:
-    """Cut until nothing is violated, the bound stalls if that is asked, or a round is ``enough``."""
-    result = _NOTHING
-    bounds: list[float] = []
-    with suppress(SolverFailure):
-        for result in _rounds(program, separator, control):
-            if result.status is not Status.OPTIMAL:
-                break
-            bounds.append(result.bound)
-            control.notify(Progress("root cuts", result.bound, rounds=result.rounds, cuts=len(result.cuts)))
-            if (until_stall and stalled(bounds)) or (enough is not None and enough(result)):
-                break
-        return result
-    return replace(result, status=Status.TIME_LIMIT)
+    """Cut until nothing is violated, the bound stalls if that is asked, or a round is ``enough``.
+
+    ``for_value`` spends the effort on the bound's last digits, and none on making the cuts few.
+    """
+    conditioned = condition(replace(program, integer=np.zeros_like(program.integer)))
+    if conditioned is None:
+        return replace(NOTHING, status=Status.INFEASIBLE, bound=math.inf)
+    run = _Run(control, until_stall, enough)
+    if len(program.rows) <= SIMPLEX_ROWS and run.follow(
+        simplex_rounds(conditioned, separator, run.control, NOTHING.cuts), _SIMPLEX_WORK
+    ):
+        return run.best
+    if status := control.stopped():
+        return replace(run.best, status=status)
+
+    steps = FirstOrderLoop(conditioned, run.control, _VALUE_ACCURACY if for_value else _CUT_ACCURACY)
+    run.follow(steps.rounds(separator))
+    if run.best.status is not Status.OPTIMAL or run.satisfied:
+        return run.best
+    if not for_value:
+        run.best = steps.thinned(run.best)
+    affordable = len(program.rows) <= _FINISHING_ROWS and not until_stall
+    if run.best.rough and (affordable or run.best.bound == -math.inf):
+        run.follow(simplex_rounds(conditioned, separator, run.control, run.best.cuts))
+    return run.best
 
 
 def stalled(bounds: list[float]) -> bool:
@@ -80,43 +74,47 @@ def stalled(bounds: list[float]) -> bool:
     return recent <= _STALL_SHARE * (bounds[-1] - bounds[0]) + 1e-12 * abs(bounds[0])
 
 
-def _rounds(program: Program, separator: CutFamily, control: Control) -> Iterator[LoopResult]:
-    """The result after each LP. Any status but ``OPTIMAL`` comes last."""
-    from pyomo_mlpoly.backends.warm_lp import WarmLp  # loads HiGHS
+class _Run:
+    """The best result of the loops that take turns on one LP, and the work that they have reported."""
 
-    conditioned = condition(replace(program, integer=np.zeros_like(program.integer)))
-    if conditioned is None:
-        yield replace(_NOTHING, status=Status.INFEASIBLE, first_bound=math.inf, bound=math.inf)
-        return
-    lp, result = WarmLp(conditioned), _NOTHING
-    cuts, slack_for, binding = Rows.empty(), np.zeros(0, np.int64), np.zeros(0, bool)
-    dropped_at, pivots_per_cut, afresh = -math.inf, 0.0, False
-    for rounds in count():
-        vertex = lp.solve(control, afresh=afresh)
-        if isinstance(vertex, Status):
-            break
-        first_bound, binding = result.first_bound if rounds else vertex.value, vertex.binding
-        result = LoopResult(
-            Status.OPTIMAL, first_bound, vertex.value, vertex.point, lp.cuts.take(binding), rounds
-        )
-        yield result
-        if rounds and not afresh:
-            pivots_per_cut = vertex.pivots / len(cuts)
-        cuts = separator.separate(vertex.point, max(_LEAST_CAP, program.n_columns))
-        if not len(cuts):
-            return
-        afresh = pivots_per_cut * len(cuts) > _MOST_PIVOTS and len(program.rows) <= _LARGEST_AFRESH
-        slack_for = np.where(lp.cuts.violation(vertex.point) < -VIOLATION, slack_for + 1, 0)
-        stale = slack_for >= _SLACK_ROUNDS
-        # Dropping only after the bound has risen keeps the loop from cycling.
-        if stale.any() and vertex.value > dropped_at + 1e-6 / conditioned.scale:
-            lp.drop(stale)
-            slack_for, binding, dropped_at = slack_for[~stale], binding[~stale], vertex.value
-        lp.add(cuts)
-        slack_for, binding = np.pad(slack_for, (0, len(cuts))), np.pad(binding, (0, len(cuts)))
-    if vertex is Status.INFEASIBLE:
-        first_bound = result.first_bound if rounds else math.inf
-        yield LoopResult(vertex, first_bound, math.inf, None, lp.cuts, rounds)
-    else:
-        assert isinstance(vertex, Status)
-        yield replace(result, status=vertex, cuts=lp.cuts.take(binding | lp.binding_so_far()))
+    def __init__(
+        self, control: Control, until_stall: bool, enough: Callable[[LoopResult], bool] | None
+    ) -> None:
+        self.best, self.satisfied = NOTHING, False
+        self._until_stall, self._enough, self._work = until_stall, enough, 0.0
+
+        def counted(work: float, point: Floats | None = None, bound: float = -math.inf) -> None:
+            self._work += work
+            control.checkpoint(work)
+
+        self.control = replace(control, checkpoint=counted)
+
+    def follow(self, rounds: Iterator[LoopResult], most_work: float = math.inf) -> bool:
+        """Take in the rounds of one loop. False if it was left for having used ``most_work``."""
+        bounds: list[float] = []
+        earlier = self.best.rounds
+        try:
+            for result in rounds:
+                is_solved = result.status is Status.OPTIMAL and not result.rough
+                if is_solved or result.status is Status.UNBOUNDED or result.bound >= self.best.bound:
+                    self.best = result
+                rough = result.rough or self.best.rough
+                self.best = replace(
+                    self.best, status=result.status, rounds=earlier + result.rounds, rough=rough
+                )
+                if result.status is not Status.OPTIMAL:
+                    break
+                best = self.best
+                self.control.notify(
+                    Progress("root cuts", best.bound, rounds=best.rounds, cuts=len(best.cuts))
+                )
+                self.satisfied = self._enough is not None and self._enough(best)
+                if result.bound > -math.inf:
+                    bounds.append(max([result.bound, *bounds[-1:]]))
+                if self.satisfied or (self._until_stall and stalled(bounds)):
+                    break
+                if self._work > most_work:
+                    return False
+        except SolverFailure:
+            self.best = replace(self.best, status=Status.TIME_LIMIT)
+        return True

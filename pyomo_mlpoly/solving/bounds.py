@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
 from typing import Any
 
 from pyomo_mlpoly.core.control import Control
@@ -13,7 +13,7 @@ from pyomo_mlpoly.core.result import Status
 from pyomo_mlpoly.cuts.loop import cutting_loop
 from pyomo_mlpoly.cuts.separator import Separator
 from pyomo_mlpoly.relaxations.complete_edge import complete_edge
-from pyomo_mlpoly.relaxations.rmc import rmc
+from pyomo_mlpoly.relaxations.rmc import Rmc, rmc
 from pyomo_mlpoly.relaxations.standard import standard
 
 
@@ -36,8 +36,9 @@ RELAXATIONS = tuple(_RECIPES)
 class Bound:
     """A valid lower bound, and the size of an LP that gives it.
 
-    It may fall short of the relaxation's own if ``status`` is ``TIME_LIMIT``, or if separation was
-    not ``exact``.
+    It may fall short of the relaxation's own if ``status`` is ``TIME_LIMIT``, if separation was
+    not ``exact``, or if it is ``rough``: from first-order steps that have not converged.
+    ``unproved`` is set where the search for the best sequence of an RMC did not end.
     """
 
     value: float
@@ -45,14 +46,30 @@ class Bound:
     exact: bool
     variables: int
     rows: int
+    rough: bool = False
+    unproved: bool = False
+
+    @property
+    def caveat(self) -> str | None:
+        """Why a tighter value may be the LP's own, as the end of a sentence about the LP."""
+        if self.status in (Status.TIME_LIMIT, Status.INTERRUPTED):
+            return "was not solved to the end"
+        return "is too large for the simplex, and first-order steps did not converge" if self.rough else None
 
 
 def relaxation_bound(problem: Problem, relaxation: str, control: Control, **options: Any) -> Bound:
     """Solve the LP of one of ``RELAXATIONS``. The ``options`` go to its formulation."""
     formulate, families = _RECIPES[relaxation]
     formulation = formulate(problem, **options)
+    found = formulation_bound(problem, formulation, control, families)
+    return replace(found, unproved=isinstance(formulation, Rmc) and formulation.proved is False)
+
+
+def formulation_bound(
+    problem: Problem, formulation: Formulation, control: Control, families: Sequence[str] = ()
+) -> Bound:
+    """Solve the LP of these rows, with all the cuts of these families."""
     program, separator = problem.program(formulation), Separator(formulation.graph, families)
-    loop = cutting_loop(program, separator, control)
-    return Bound(
-        loop.bound, loop.status, separator.exact, program.n_columns, len(program.rows) + len(loop.cuts)
-    )
+    loop = cutting_loop(program, separator, control, for_value=True)
+    rows = len(program.rows) + len(loop.cuts)
+    return Bound(loop.bound, loop.status, separator.exact, program.n_columns, rows, loop.rough)

@@ -30,18 +30,13 @@ def lp_value(program):
 def test_reaches_the_published_bound():
     terms = {(0, 1, 2, 3): 3, (0, 1, 4): -1, (1, 2, 5): -1, (2, 3, 6): -1, (0, 3, 7): -1}
     _, result = loop(binary_problem(8, terms))
-    assert (result.status, result.first_bound, result.bound) == (
-        Status.OPTIMAL,
-        pytest.approx(-3),
-        pytest.approx(-2),
-    )
+    assert (result.status, result.bound) == (Status.OPTIMAL, pytest.approx(-2))
 
 
 @pytest.mark.parametrize("seed", range(8))
 def test_the_few_cuts_returned_give_the_bound_of_the_whole_relaxation(seed):
     problem = replace(random_polynomial(seed, 12, 80, 3 + seed % 3), offset=7.0)
     program, result = loop(problem)
-    assert result.first_bound == pytest.approx(lp_value(program))
     assert result.bound == pytest.approx(lp_value(problem.program(all_flowers(problem.graph))))
     assert result.bound == pytest.approx(lp_value(program.with_rows(result.cuts)))
     assert result.cuts.violation(result.point) == pytest.approx(0, abs=1e-6)
@@ -66,7 +61,7 @@ def test_a_stop_returns_the_last_bound_with_its_cuts():
     control = Control(notify=lambda line: line.rounds and control.interrupt.set())
     program, result = loop(random_polynomial(0, 25, 600, 2), control, "odd_cycle")
     assert (result.status, result.rounds) == (Status.INTERRUPTED, 1)
-    assert result.first_bound < result.bound == pytest.approx(lp_value(program.with_rows(result.cuts)))
+    assert lp_value(program) < result.bound == pytest.approx(lp_value(program.with_rows(result.cuts)))
 
 
 def test_no_time_gives_no_bound():
@@ -98,7 +93,7 @@ def test_cuts_that_prove_infeasibility_are_returned():
     """No split of three nodes has all three pairs differ."""
     rows = [(1, {(u,): 1, (v,): 1, (u, v): -2}, 1) for u, v in ((0, 1), (0, 2), (1, 2))]
     _, result = loop(binary_problem(3, {}, rows), family="odd_cycle")
-    assert (result.status, result.first_bound, len(result.cuts)) == (Status.INFEASIBLE, 0, 1)
+    assert (result.status, len(result.cuts)) == (Status.INFEASIBLE, 1)
 
 
 def test_an_unbounded_lp_is_a_status():

@@ -6,7 +6,7 @@ import importlib
 import math
 import time
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any
 
 from pyomo.common.config import ConfigDict
@@ -21,7 +21,7 @@ from pyomo_mlpoly.modeling.inspect.comparison_table import Comparison, Entry
 from pyomo_mlpoly.modeling.options import configured, declare, non_negative
 from pyomo_mlpoly.modeling.solve.compiler import Compiled, compile_model
 from pyomo_mlpoly.modeling.transformations import CompleteEdge, RecursiveMcCormick, Standard
-from pyomo_mlpoly.solving.bounds import RELAXATIONS, relaxation_bound
+from pyomo_mlpoly.solving.bounds import RELAXATIONS, Bound, relaxation_bound
 
 _COMPARE_SECONDS = 10.0
 _TRANSFORMATIONS = {"rmc": RecursiveMcCormick, "complete_edge": CompleteEdge}
@@ -39,7 +39,9 @@ def bound(model: Any, relaxation: str, **options: Any) -> float:
             or ``complete_edge``.
         **options: ``max_terms``; for ``rmc`` and ``complete_edge``, the other options of their
             transformations; and ``time_limit``. For ``rmc`` that limits the search for a sequence.
-            Otherwise it limits the LPs, and a bound that it cuts short comes with a warning.
+            Otherwise it limits the LPs. A bound that may be weaker than the one asked for comes with a
+            warning: one that the limit cut short, one from an LP too large to solve exactly, and one
+            from a ``best_bound`` sequence that is not proved.
     """
     if not isinstance(relaxation, str) or relaxation not in RELAXATIONS:
         raise OptionError(f"Unknown relaxation {relaxation!r}. Use one of: {', '.join(RELAXATIONS)}.")
@@ -52,13 +54,8 @@ def bound(model: Any, relaxation: str, **options: Any) -> float:
         if not isinstance(own["sequence"], str):
             own["sequence"] = compiled.lifting.splits(own["sequence"])
     found = relaxation_bound(compiled.problem, relaxation, Control().within(seconds), **own)
-    if found.status is Status.TIME_LIMIT:
-        warnings.warn(
-            f"The {relaxation} LP was not solved to the end. The bound is valid, but may be weaker "
-            "than the relaxation's. Raise time_limit, or scale the model if none was set.",
-            MlpolyWarning,
-            stacklevel=2,
-        )
+    for doubt in _doubts(relaxation, found, own.get("sequence")):
+        warnings.warn(doubt, MlpolyWarning, stacklevel=2)
     return compiled.sign * found.value + 0.0
 
 
@@ -90,9 +87,8 @@ def compare_with_progress(model: Any, options: dict[str, Any], notify: Callable[
         best = Result(Status.TIME_LIMIT)
         notes.append(str(failure))
 
-    importlib.import_module(
-        "pyomo_mlpoly.backends.warm_lp"
-    )  # or the first relaxation would be charged for it
+    # Or the first relaxation would be charged for loading HiGHS.
+    importlib.import_module("pyomo_mlpoly.backends.warm_lp")
     entries: list[Entry] = []
     for relaxation in RELAXATIONS:
         notify(relaxation)
@@ -104,6 +100,23 @@ def compare_with_progress(model: Any, options: dict[str, Any], notify: Callable[
         notes.append(hull)
     value = None if best.point is None else compiled.sign * best.objective + 0.0
     return Comparison(tuple(entries), value, best.status.value, compiled.sign < 0, tuple(notes))
+
+
+def _doubts(relaxation: str, found: Bound, sequence: object) -> Iterator[str]:
+    """Each reason why the bound may not be the one that was asked for."""
+    if found.caveat:
+        remedy = " Raise time_limit, or scale the model if none was set." * (
+            found.status is Status.TIME_LIMIT
+        )
+        yield (
+            f"The {relaxation} LP {found.caveat}. The bound is valid, but may be weaker than the "
+            f"relaxation's.{remedy}"
+        )
+    if found.unproved and sequence == "best_bound":
+        yield (
+            "The sequence is the best that was found, and is not proved the tightest. The bound is valid, "
+            "but another RMC may have a tighter one. A longer time_limit may settle that."
+        )
 
 
 def _declared(transformation: Any, seconds: float) -> ConfigDict:
@@ -135,6 +148,7 @@ def _entry(
     elapsed, status = time.monotonic() - began, found.status.value
     if found.status is Status.OPTIMAL:
         status = "solved" if found.exact or math.isclose(found.value, best) else "inexact"
+        status = "approximate" if found.rough else status
     start = compiled.sign * before[0].bound if before else found.value
     closed = None
     if math.isfinite(best - start + found.value) and best - start > 1e-9 * max(abs(best), abs(start)):

@@ -14,6 +14,7 @@ from pyomo_mlpoly.modeling.inspect.figures import Target, new_figure, save
 _HEADER = ("relaxation", "bound", "gap closed", "variables", "rows", "seconds", "")
 _MARKS = {
     "time_limit": "The bound is valid, but the relaxation's own may be tighter.",
+    "approximate": "The LP was too large to solve exactly, so the relaxation's own bound may be tighter.",
     "inexact": "Long products got a greedy search for cuts, so the relaxation's own bound may be tighter.",
 }
 _NO_SOLUTION = {"infeasible": "The model is infeasible", "unbounded": "The model is unbounded"}
@@ -30,7 +31,8 @@ class Entry:
         variables: The columns of its LP.
         rows: The rows of its LP, counting only the cuts that the bound rests on.
         seconds: The time to build and solve it.
-        status: ``solved``, ``inexact``, ``time_limit``, ``infeasible``, ``unbounded`` or ``too_large``.
+        status: ``solved``, ``inexact``, ``approximate``, ``time_limit``, ``infeasible``, ``unbounded``
+            or ``too_large``.
     """
 
     relaxation: str

@@ -21,7 +21,7 @@ def can_plot() -> bool:
 def check_target(path: Target) -> None:
     """Refuse a plot that cannot be made. Call it before long work, not after."""
     if not can_plot():
-        raise MlpolyError("A plot needs matplotlib. Install it with: pip install 'pyomo-mlpoly[plot]'")
+        raise MlpolyError("A plot needs matplotlib. Install it with: pip install matplotlib")
     if path is None:
         return
     if not isinstance(path, str | os.PathLike) or Path(path).suffix.lower() not in _FORMATS:

@@ -68,6 +68,8 @@ class Root:
         notes = [f"{len(loop.cuts):,} {kinds} cuts from {loop.rounds:,} rounds at the root."]
         if loop.status in _ENDINGS:
             notes.append(_ENDINGS[loop.status])
+        elif loop.rough and not until_stall:
+            notes.append("The LP was too large to solve exactly, so further cuts may be violated.")
         if not separator.exact:
             notes.append("Separation was not exact at this size, so further cuts may be violated.")
         return _with(formulation, loop.cuts, *notes)

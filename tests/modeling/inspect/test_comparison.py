@@ -224,5 +224,10 @@ def test_a_bad_path_for_the_plot_gets_a_message(name, message, tmp_path, matplot
 
 def test_without_matplotlib_the_plot_gives_the_install_command(monkeypatch):
     monkeypatch.setitem(sys.modules, "matplotlib", None)
-    with pytest.raises(MlpolyError, match=r"pip install 'pyomo-mlpoly\[plot\]'"):
+    with pytest.raises(MlpolyError, match="pip install matplotlib"):
         compare(maximise(EXAMPLE_1)).plot()
+
+
+def test_a_best_sequence_that_is_not_proved_comes_with_a_warning():
+    with pytest.warns(MlpolyWarning, match="not proved the tightest"):
+        assert bound(maximise(EXAMPLE_5), "rmc", sequence="best_bound", time_limit=0, cache=False) >= 5 / 2
