@@ -10,8 +10,8 @@ from pyomo_mlpoly.errors import MlpolyError, OptionError
 # Each name is a module of this package with a function ``search``. Importing it loads the solver.
 _INSTALL = {
     "highs": "pip install highspy",
-    "glpk": "pip install 'pyomo-mlpoly[glpk]'",
-    "cbc": "pip install 'pyomo-mlpoly[cbc]'",
+    "glpk": "pip install swiglpk",
+    "cbc": "pip install cylp",
 }
 NAMES = tuple(_INSTALL)
 WITH_CALLBACKS = ("glpk", "cbc")

@@ -7,17 +7,18 @@ import os
 import sys
 import warnings
 from collections.abc import Sequence
+from importlib import import_module
 from typing import Any, NoReturn
 
 from pyomo_mlpoly.backends.worker import has_stragglers
-from pyomo_mlpoly.cli import bench, compare, convert, solve
 from pyomo_mlpoly.errors import MlpolyError
 
+# Each is a module of this package, with ``add_arguments`` and ``run``.
 _COMMANDS = {
-    "solve": (solve, "find a proved optimum"),
-    "compare": (compare, "show the LP bound, size and time of each relaxation"),
-    "convert": (convert, "write the linearized model as an LP or MPS file"),
-    "bench": (bench, "time this package and the installed peers"),
+    "solve": "find a proved optimum",
+    "compare": "show the LP bound, size and time of each relaxation",
+    "convert": "write the linearized model as an LP or MPS file",
+    "bench": "time this package and the installed peers",
 }
 _EPILOG = (
     "'mlpoly COMMAND --help' explains a command. The exit status is 2 for bad input, 130 after Ctrl-C, "
@@ -26,23 +27,27 @@ _EPILOG = (
 )
 
 
-def parser() -> argparse.ArgumentParser:
+def _parser(chosen: Sequence[str]) -> argparse.ArgumentParser:
+    """Only a command among the ``chosen`` is imported."""
     top = argparse.ArgumentParser(
         prog="mlpoly", description="Solve and linearize models with products of binaries.", epilog=_EPILOG
     )
     commands = top.add_subparsers(metavar="COMMAND", required=True)
-    for name, (module, summary) in _COMMANDS.items():
+    for name, summary in _COMMANDS.items():
         command = commands.add_parser(name, help=summary, description=f"{summary[0].upper()}{summary[1:]}.")
-        module.add_arguments(command)
-        command.set_defaults(run=module.run)
+        if name in chosen:
+            module = import_module(f"{__package__}.{name}")
+            module.add_arguments(command)
+            command.set_defaults(run=module.run)
     return top
 
 
 def main(argv: Sequence[str] | None = None) -> int:
-    arguments = parser().parse_args(argv)
+    words = sys.argv[1:] if argv is None else argv
     if hasattr(sys.stdout, "reconfigure"):
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
+        arguments = _parser([word for word in words if word in _COMMANDS][:1]).parse_args(words)
         with warnings.catch_warnings():
             warnings.showwarning = _show_warning
             status = arguments.run(arguments)

@@ -5,26 +5,37 @@ from __future__ import annotations
 import argparse
 import json
 import math
+import signal
 import sys
+import threading
 import time
-from contextlib import redirect_stdout
+from collections.abc import Iterator
+from contextlib import contextmanager, redirect_stdout
 from typing import Any
 
 from pyomo.core import Var, minimize
 from pyomo.opt import SolverFactory
 
+from pyomo_mlpoly.backends import registry
 from pyomo_mlpoly.cli.activity import activity
 from pyomo_mlpoly.cli.inputs import add_file, amount, load_model, naming
 from pyomo_mlpoly.core.control import Progress
 from pyomo_mlpoly.modeling.expand.atoms import bounds_of
 from pyomo_mlpoly.modeling.reading import file_names
 from pyomo_mlpoly.modeling.solve.log import gap, shown
+from pyomo_mlpoly.modeling.solve.request import READING_GRACE
 from pyomo_mlpoly.modeling.solve.results import CONDITIONS
 from pyomo_mlpoly.modeling.transform.record import definition_of
 from pyomo_mlpoly.solving.automatic import METHODS
 
-_SOLVERS = {"mlpoly": "mlpoly", "highs": "mlpoly.highs", "glpk": "mlpoly.glpk", "cbc": "mlpoly.cbc"}
-_STATUSES = {condition: status.value for status, condition in CONDITIONS.items()}
+_SOLVERS = {"mlpoly": "mlpoly"} | {name: f"mlpoly.{name}" for name in registry.NAMES}
+_STATUSES = {condition: status for status, condition in CONDITIONS.items()}
+_OPTIONS = ("time_limit", "threads", "rel_gap", "abs_gap", "method", "seed")
+_PROOFS = ("optimal", "infeasible", "unbounded")
+
+
+class _OutOfTime(BaseException):
+    """No handler of errors in a user's script may catch this."""
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -46,13 +57,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--rel-gap", metavar="SHARE", type=amount, help="stop at this gap, such as 0.01 (default: 0, a proof)"
     )
-    parser.add_argument("--threads", metavar="N", type=int, help="the most threads (default: 1)")
+    parser.add_argument("--abs-gap", metavar="AMOUNT", type=amount, help="stop at this absolute gap")
+    parser.add_argument("--threads", metavar="N", type=int, help="the most threads, 0 for all (default: 1)")
     parser.add_argument(
         "--method", choices=METHODS, help="a method for the solver mlpoly to use (default: auto, its choice)"
     )
     parser.add_argument("--seed", metavar="N", type=int, help="selects the random choices (default: 0)")
     parser.add_argument(
-        "--tee", action="store_true", help="log rounds, cuts, bound and gap to standard error"
+        "--tee", action="store_true", help="log the method, best value, bound and gap to standard error"
     )
     parser.add_argument(
         "--json",
@@ -66,21 +78,42 @@ def run(arguments: argparse.Namespace) -> int:
     solver = SolverFactory(_SOLVERS[arguments.solver])
     solver.available(exception_flag=True)
     solver._started = started
-    given = {key: getattr(arguments, key) for key in ("time_limit", "threads", "rel_gap", "method", "seed")}
-    options = {key: value for key, value in given.items() if value is not None}
+    options = {key: value for key in _OPTIONS if (value := getattr(arguments, key)) is not None}
     try:
         with activity(f"reading {arguments.file}", not arguments.tee) as show, redirect_stdout(sys.stderr):
-            model = load_model(arguments.file)
+            with _alarm(max(started + arguments.time_limit - time.monotonic(), READING_GRACE)):
+                model = load_model(arguments.file)
             show("solving")
             solver._listener = lambda progress, sign: show(_progress_line(progress, sign))
             with naming(arguments.file):
                 results = solver.solve(model, tee=arguments.tee, options=options)
         answer = _answer(model, results)
-    except KeyboardInterrupt:
-        answer = {"status": "interrupted", "objective": None, "bound": None, "method": "", "values": {}}
+    except (KeyboardInterrupt, _OutOfTime) as stop:
+        status = "time_limit" if isinstance(stop, _OutOfTime) else "interrupted"
+        answer = {"status": status, "objective": None, "bound": None, "method": "", "values": {}}
     answer["seconds"] = round(time.monotonic() - started, 3)
     print(json.dumps(answer) if arguments.json else _text(answer))
     return 130 if answer["status"] == "interrupted" else 0
+
+
+@contextmanager
+def _alarm(seconds: float) -> Iterator[None]:
+    """End the reading of a file or the run of a script, neither of which looks at the clock."""
+    is_main = threading.current_thread() is threading.main_thread()
+    if not (is_main and hasattr(signal, "setitimer") and seconds < 2**31):
+        yield
+        return
+
+    def ring(*_: object) -> None:
+        raise _OutOfTime
+
+    previous = signal.signal(signal.SIGALRM, ring)
+    try:
+        signal.setitimer(signal.ITIMER_REAL, seconds)
+        yield
+    finally:
+        signal.setitimer(signal.ITIMER_REAL, 0)
+        signal.signal(signal.SIGALRM, previous)
 
 
 def _progress_line(progress: Progress, sign: int) -> str:
@@ -119,8 +152,11 @@ def _value(variable: Any) -> float:
 
 
 def _text(answer: dict[str, Any]) -> str:
-    lines = [f"status     {answer['status'].replace('_', ' ')}"]
+    is_empty = answer["objective"] is None and answer["status"] not in (*_PROOFS, "no_solution")
+    lines = [f"status     {answer['status'].replace('_', ' ')}{', no solution found' * is_empty}"]
     lines += [f"{key:<11}{shown(answer[key])}" for key in ("objective", "bound") if answer[key] is not None]
+    if answer["objective"] is not None and answer["bound"] not in (None, answer["objective"]):
+        lines.append(f"gap        {gap(*sorted((answer['bound'], answer['objective'])))}")
     lines += [f"{key:<11}{answer[key]}" for key in ("method", "seconds") if answer[key]]
     if answer["values"]:
         nonzero = {name: x for name, x in answer["values"].items() if x}

@@ -37,8 +37,8 @@ for name in registry.WITH_CALLBACKS:
         print(error)
 """
     )
-    assert "pip install 'pyomo-mlpoly[glpk]'" in output
-    assert "pip install 'pyomo-mlpoly[cbc]'" in output
+    assert "pip install swiglpk" in output
+    assert "pip install cylp" in output
 
 
 def test_the_system_libraries_serve_without_the_wheels():

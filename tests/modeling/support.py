@@ -2,6 +2,7 @@
 
 import itertools
 import math
+import random
 
 import pyomo.environ as pyo
 import pytest
@@ -42,6 +43,14 @@ def indexed(n):
 
 def maximise(expression):
     return pyo.Objective(expr=expression, sense=pyo.maximize)
+
+
+def hard():
+    """A small model that no solver proves within minutes: 150 binaries, with a third of all pairs."""
+    model, rng = indexed(150), random.Random(0)
+    pairs = [pair for pair in itertools.combinations(model.x.values(), 2) if rng.random() < 0.3]
+    model.o = pyo.Objective(expr=sum(rng.choice((-1, 1)) * (2 * a * b - a - b) for a, b in pairs))
+    return model
 
 
 def transform(model, how="root", **options):

@@ -1,87 +1,139 @@
-"""One solve, from a Pyomo model to Pyomo results."""
+"""One solve of a Pyomo model: reading, search and answer, within its time limit and under Ctrl-C."""
 
 from __future__ import annotations
 
+import signal
+import threading
 import time
-import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, TextIO, TypeVar
 
 from pyomo.common.config import ConfigDict
-from pyomo.opt import SolverResults
 
 from pyomo_mlpoly.backends import registry
-from pyomo_mlpoly.core.control import Control, Progress
-from pyomo_mlpoly.core.result import Result
-from pyomo_mlpoly.cuts.separator import DEFAULT_FAMILIES
-from pyomo_mlpoly.errors import MlpolyWarning
-from pyomo_mlpoly.methods.branch_and_cut.on_backend import branch_and_cut
-from pyomo_mlpoly.modeling.solve.compiler import Compiled, compile_model
+from pyomo_mlpoly.backends.protocol import SolverFailure
+from pyomo_mlpoly.core.arrays import Floats
+from pyomo_mlpoly.core.control import Control, Progress, StoppedError
+from pyomo_mlpoly.core.result import Result, Status
 from pyomo_mlpoly.modeling.solve.log import Log
-from pyomo_mlpoly.modeling.solve.results import attach_solution, solver_results
-from pyomo_mlpoly.modeling.solve.values import load, start_of, values_of
-from pyomo_mlpoly.solving import automatic
+from pyomo_mlpoly.modeling.solve.routes import Route, route_for, sense_of
+from pyomo_mlpoly.modeling.solve.scaling import with_culprit
+from pyomo_mlpoly.modeling.solve.values import start_of, values_of
+
+T = TypeVar("T")
+
+READING_GRACE = 1.0
+"""Seconds that reading gets under any limit, so that a small model's feasible start always comes back."""
+
+_KEPT_BACK = 0.15  # of the time that reading took: loading the values and freeing the terms grow with it
 
 
 @dataclass(frozen=True)
 class Request:
     """Without a ``backend`` the method is chosen. ``listener`` gets each step and the objective's sign."""
 
-    name: str
     backend: str | None
     config: ConfigDict
     started: float
-    tee: bool
-    load_solutions: bool
-    listener: Callable[[Progress, int], None] | None
+    streams: Sequence[TextIO]
+    listener: Callable[[Progress, int], None] | None = None
 
 
-def solve(model: Any, request: Request) -> SolverResults:
-    config = request.config
+@dataclass(frozen=True)
+class Answer:
+    """The user's objective value is ``sign`` times the result's. Without a solution, ``values`` is None."""
+
+    result: Result
+    sign: int
+    started: float
+    values: list[tuple[Any, float]] | None = None
+    n_variables: int = 0
+    n_constraints: int = 0
+
+
+class _Stop(threading.Event):
+    """Ends a search after Ctrl-C, or once it has come close enough to its bound."""
+
+    is_close = False
+
+    def is_set(self) -> bool:
+        return self.is_close or self.is_pressed()
+
+    def is_pressed(self) -> bool:
+        return super().is_set()
+
+
+def solve(model: Any, request: Request, report: Callable[[Answer], T]) -> T:
+    """What ``report`` makes of the answer. Ctrl-C does not break into it, so it may load the values.
+
+    A press that the answer does not tell of goes to the handler that was there before.
+    """
+    config, stop = request.config, _Stop()
     if request.backend:
         registry.require(request.backend)
-    compiled = compile_model(model, with_rows=bool(request.backend), max_terms=config.max_terms)
-    if compiled.doubt:
-        warnings.warn(compiled.doubt, MlpolyWarning, stacklevel=3)
-    log = Log(compiled.sign, request.started) if request.tee else None
-
-    def notify(progress: Progress) -> None:
-        if log:
-            log(progress)
-        if request.listener:
-            request.listener(progress, compiled.sign)
-
     control = Control(
         request.started + config.time_limit,
         config.threads,
         config.rel_gap,
-        notify=notify,
+        interrupt=stop,
         seed=config.seed,
         limit=config.time_limit,
     )
-    with control.catching_interrupt():
-        result = _search(compiled, request, control)
-        results = solver_results(request.name, model, compiled, result, time.monotonic() - request.started)
-        if result.point is not None and request.load_solutions:
-            load(values_of(compiled, result.point))
-        elif result.point is not None:
-            attach_solution(results, result, values_of(compiled, result.point))
-    if log:
-        log.close(result)
-    return results
+    begun = time.monotonic()
+    reading = replace(control, deadline=max(control.deadline, begun + READING_GRACE))
+    try:
+        route = route_for(model, request.backend, config, reading)
+    except StoppedError:
+        answer = Answer(Result(Status.TIME_LIMIT), sense_of(model), request.started)
+        Log(answer.sign, request.started, request.streams).close(answer.result)
+        return report(answer)
+    control = replace(control, deadline=control.deadline - _KEPT_BACK * (time.monotonic() - begun))
+    is_told = False
+    try:
+        with control.catching_interrupt():
+            answer = _answer(route, request, control, stop)
+            reported = report(answer)
+            is_told = answer.result.status is Status.INTERRUPTED
+    except SolverFailure as failure:
+        raise with_culprit(failure, model, config.max_terms) from None
+    finally:
+        if stop.is_pressed() and not is_told:
+            signal.raise_signal(signal.SIGINT)
+    return reported
 
 
-def _search(compiled: Compiled, request: Request, control: Control) -> Result:
-    config, start = request.config, start_of(compiled)
-    if request.backend is None:
-        control = replace(control, memory=config.memory_limit, executor=config.executor)
-        return automatic.solve(compiled.problem, control, start=start, method=config.method)
-    return branch_and_cut(
-        compiled.problem,
-        request.backend,
-        control,
-        formulation=compiled.formulation,
-        families=DEFAULT_FAMILIES if config.cuts else (),
-        start=start,
-    )
+def _answer(route: Route, request: Request, control: Control, stop: _Stop) -> Answer:
+    compiled = route.compiled
+    log = Log(compiled.sign, request.started, request.streams)
+
+    def notify(progress: Progress) -> None:
+        log(progress)
+        if request.listener:
+            request.listener(progress, compiled.sign)
+
+    control = replace(control, notify=notify)
+    result = _to_gap(route, control, start_of(compiled), request.config.abs_gap, stop)
+    log.close(result)
+    values = None if result.point is None else values_of(compiled, result.point)
+    n_variables = sum(variable is not None for variable in compiled.variables)
+    n_constraints = len(compiled.problem.rows) + len(compiled.left_parts) - (not compiled.bounds_objective)
+    return Answer(result, compiled.sign, request.started, values, n_variables, n_constraints)
+
+
+def _to_gap(route: Route, control: Control, start: Floats | None, abs_gap: float, stop: _Stop) -> Result:
+    """Search until the progress shows the absolute gap. Only the checked result can confirm it."""
+    if not abs_gap:
+        return route.search(control, start)
+
+    def watch(progress: Progress) -> None:
+        control.notify(progress)
+        stop.is_close |= progress.objective - progress.bound <= abs_gap
+
+    result = route.search(replace(control, notify=watch), start)
+    stop.is_close = False
+    if result.objective - result.bound <= abs_gap and result.point is not None:
+        return replace(result, status=Status.OPTIMAL)
+    if result.status is Status.INTERRUPTED and not stop.is_pressed():
+        return route.search(control, start if result.point is None else result.point)
+    return result

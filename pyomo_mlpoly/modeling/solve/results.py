@@ -1,66 +1,102 @@
-"""A Result in the form of Pyomo's solver results."""
+"""An answer in the form of Pyomo's solver results."""
 
 from __future__ import annotations
 
 import math
+import time
 from typing import Any
 
-from pyomo.core import SymbolMap, maximize, minimize
+from pyomo.core import Objective, SymbolMap, maximize, minimize
+from pyomo.core.base.PyomoModel import ModelSolution
+from pyomo.core.base.suffix import active_import_suffix_generator
 from pyomo.opt import Solution, SolutionStatus, SolverResults, SolverStatus, TerminationCondition
 
 from pyomo_mlpoly.core.result import Result, Status
-from pyomo_mlpoly.modeling.solve.compiler import Compiled
+from pyomo_mlpoly.modeling.solve.log import ending
+from pyomo_mlpoly.modeling.solve.request import Answer
+from pyomo_mlpoly.modeling.solve.values import load
 
 CONDITIONS = {
-    Status.OPTIMAL: TerminationCondition.optimal,
-    Status.INFEASIBLE: TerminationCondition.infeasible,
-    Status.UNBOUNDED: TerminationCondition.unbounded,
-    Status.TIME_LIMIT: TerminationCondition.maxTimeLimit,
-    Status.INTERRUPTED: TerminationCondition.userInterrupt,
+    "optimal": TerminationCondition.optimal,
+    "feasible": TerminationCondition.feasible,
+    "no_solution": TerminationCondition.noSolution,
+    "infeasible": TerminationCondition.infeasible,
+    "unbounded": TerminationCondition.unbounded,
+    "time_limit": TerminationCondition.maxTimeLimit,
+    "interrupted": TerminationCondition.userInterrupt,
 }
 _STATUSES = {
-    Status.OPTIMAL: SolverStatus.ok,
-    Status.INFEASIBLE: SolverStatus.warning,
-    Status.UNBOUNDED: SolverStatus.warning,
-    Status.TIME_LIMIT: SolverStatus.aborted,
-    Status.INTERRUPTED: SolverStatus.aborted,
+    "optimal": SolverStatus.ok,
+    "feasible": SolverStatus.ok,
+    "time_limit": SolverStatus.aborted,
+    "interrupted": SolverStatus.aborted,
 }
 
 
-def solver_results(
-    name: str, model: Any, compiled: Compiled, result: Result, seconds: float
-) -> SolverResults:
-    results = SolverResults()
+def solver_results(name: str, model: Any, answer: Answer, loading: bool) -> SolverResults:
+    """The solution goes into the model if ``loading``, and else into the results."""
+    result, results = answer.result, SolverResults()
+    results._smap_id = None
+    if loading:
+        _load(model, answer)
+    elif answer.values is not None:
+        _attach(results, model, answer.sign, result, answer.values)
     problem, solver = results.problem, results.solver
     problem.name = model.name
-    problem.sense = minimize if compiled.sign > 0 else maximize
+    problem.sense = minimize if answer.sign > 0 else maximize
     bound = math.inf if result.status is Status.INFEASIBLE else result.bound
-    ends = [compiled.sign * float(end) + 0.0 for end in (bound, result.objective)]
-    problem.lower_bound, problem.upper_bound = ends[:: compiled.sign]
-    problem.number_of_variables = sum(variable is not None for variable in compiled.variables)
-    problem.number_of_constraints = len(compiled.problem.rows)
+    ends = [answer.sign * float(end) + 0.0 for end in (bound, result.objective)]
+    problem.lower_bound, problem.upper_bound = ends[:: answer.sign]
+    problem.number_of_variables = answer.n_variables
+    problem.number_of_constraints = answer.n_constraints
+    outcome = result.status.value
+    outcome = "no_solution" if outcome == "feasible" and answer.values is None else outcome
     solver.name = name
-    solver.status = _STATUSES[result.status]
-    solver.termination_condition = CONDITIONS[result.status]
-    solver.termination_message = result.status.value.replace("_", " ")
+    solver.status = _STATUSES.get(outcome, SolverStatus.warning)
+    solver.termination_condition = CONDITIONS[outcome]
+    solver.termination_message = solver.message = ending(result)
     solver.algorithm = result.method
-    solver.wallclock_time = seconds
+    solver.return_code = solver.error_rc = 0
+    solver.time = solver.wallclock_time = solver.wall_time = time.monotonic() - answer.started
     tree = solver.statistics.branch_and_bound
     tree.number_of_created_subproblems = tree.number_of_bounded_subproblems = int(result.nodes)
     solver.statistics.cuts = int(result.cuts)
     solver.statistics.cuts_below_root = int(result.cuts_below_root)
-    results._smap_id = None
     return results
 
 
-def attach_solution(results: SolverResults, result: Result, values: list[tuple[Any, float]]) -> None:
+def _summary(result: Result) -> dict[str, Any]:
+    status = SolutionStatus.optimal if result.status is Status.OPTIMAL else SolutionStatus.feasible
+    return {"status": status, "gap": float(result.objective - result.bound)}
+
+
+def _load(model: Any, answer: Answer) -> None:
+    """Set the values, and note the solution for ``model.solutions.store_to``, which reads them."""
+    solutions = getattr(model, "solutions", None) if model.model() is model else None
+    if solutions is not None:
+        solutions.clear(clear_symbol_maps=False)
+    if answer.values is None:
+        return
+    load(answer.values)
+    for _, suffix in active_import_suffix_generator(model):
+        suffix.clear_all_values()  # they would be those of an earlier solver's solution
+    if solutions is not None:
+        solutions.solutions.append(noted := ModelSolution())
+        noted._metadata.update(_summary(answer.result))
+
+
+def _attach(
+    results: SolverResults, model: Any, sign: int, result: Result, values: list[tuple[Any, float]]
+) -> None:
     """Keep the values in the results, for ``model.solutions.load_from``."""
     solution, symbols = Solution(), SymbolMap()
-    solution.status = SolutionStatus.optimal if result.status is Status.OPTIMAL else SolutionStatus.feasible
-    solution.gap = float(result.objective - result.bound)
+    solution.status, solution.gap = _summary(result).values()
+    for objective in model.component_data_objects(Objective, active=True):
+        symbols.addSymbol(objective, objective.name)
+        solution.objective[objective.name] = {"Value": sign * result.objective + 0.0}
     for variable, x in values:
         name = variable.name
-        while name in solution.variable:  # a variable of another model may have the same one
+        while name in symbols.bySymbol:  # a variable of another model may have the same one
             name += "'"
         symbols.addSymbol(variable, name)
         solution.variable[name] = {"Value": x}

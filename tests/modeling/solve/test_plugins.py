@@ -8,8 +8,8 @@ import pytest
 from pyomo.gdp import Disjunction
 
 from pyomo_mlpoly import MlpolyError
-from pyomo_mlpoly.bench.generators import low_autocorrelation
-from tests.modeling.support import OURS, binaries, every_own_solver, optimum, solver_named, transform
+from pyomo_mlpoly.generators import low_autocorrelation
+from tests.modeling.support import OURS, binaries, every_own_solver, hard, optimum, solver_named, transform
 
 Condition = pyo.TerminationCondition
 
@@ -70,17 +70,14 @@ def test_a_model_without_an_objective_or_without_variables_is_solved(solver):
 
 @every_own_solver
 def test_a_time_limit_keeps_the_best_solution_and_is_not_carried_on(solver):
-    hard, optimizer = (
-        low_autocorrelation(45, 45) if solver == "mlpoly" else low_autocorrelation(30, 12),
-        solver_named(solver),
-    )
-    for variable in hard.component_data_objects(pyo.Var):
+    m, optimizer = hard(), solver_named(solver)
+    for variable in m.component_data_objects(pyo.Var):
         variable.value = 1
-    start = pyo.value(next(hard.component_data_objects(pyo.Objective)))
+    start = pyo.value(next(m.component_data_objects(pyo.Objective)))
     for limit in (1, 0):
-        results = optimizer.solve(hard, timelimit=limit, options={"rel_gap": 1e-3})
+        results = optimizer.solve(m, timelimit=limit, options={"rel_gap": 1e-3})
         assert results.solver.termination_condition == Condition.maxTimeLimit
-        found = pyo.value(next(hard.component_data_objects(pyo.Objective)))
+        found = pyo.value(next(m.component_data_objects(pyo.Objective)))
         assert results.problem.lower_bound < results.problem.upper_bound == found <= start
     assert pyo.check_optimal_termination(optimizer.solve(small()))
     assert not optimizer.options
@@ -126,11 +123,11 @@ def test_options_on_the_solver_hold_for_every_solve():
     ("arguments", "words"),
     [
         ({"options": {"thread": 2}}, "no option 'thread'. Did you mean 'threads'"),
-        ({"options": {"threads": 0}}, "'threads'.*not 0"),
+        ({"options": {"threads": -1}}, "'threads'.*not -1"),
         ({"options": {"rel_gap": math.nan}}, "'rel_gap'"),
         ({"options": {"method": "magic"}}, "'magic'"),
         ({"options": {"executor": 4}}, "Executor, not a int"),
-        ({"options": "threads=2"}, "must be a dictionary"),
+        ({"options": [2]}, "must be a dictionary"),
         ({"timelimit": "long"}, "'time_limit'.*'long'"),
         ({"time": 3}, "no argument 'time'"),
     ],

@@ -1,0 +1,147 @@
+"""The solvers in the factory of ``pyomo.contrib.solver``, with its configuration and its results."""
+
+from __future__ import annotations
+
+import io
+import math
+import time
+from collections.abc import Iterable
+from datetime import datetime, timezone
+from typing import TYPE_CHECKING, Any, ClassVar
+
+from pyomo.common.collections import ComponentMap
+from pyomo.common.config import ConfigValue
+from pyomo.common.factory import Factory
+from pyomo.contrib.solver.common import solution_loader
+from pyomo.contrib.solver.common.base import Availability, SolverBase
+from pyomo.contrib.solver.common.config import BranchAndBoundConfig
+from pyomo.contrib.solver.common.factory import SolverFactory
+from pyomo.contrib.solver.common.results import Results, SolutionStatus, TerminationCondition
+from pyomo.contrib.solver.common.util import (
+    NoDualsError,
+    NoOptimalSolutionError,
+    NoReducedCostsError,
+    NoSolutionError,
+)
+
+from pyomo_mlpoly.modeling.solve.settings import settings
+
+if TYPE_CHECKING:
+    from pyomo_mlpoly.modeling.solve.request import Answer
+
+_CONDITIONS = {
+    "optimal": TerminationCondition.convergenceCriteriaSatisfied,
+    "feasible": TerminationCondition.iterationLimit,
+    "infeasible": TerminationCondition.provenInfeasible,
+    "unbounded": TerminationCondition.unbounded,
+    "time_limit": TerminationCondition.maxTimeLimit,
+    "interrupted": TerminationCondition.interrupted,
+}
+# Pyomo 6.9 has the longer name.
+_Loader: Any = vars(solution_loader).get("SolutionLoader") or solution_loader.SolutionLoaderBase
+
+
+def chosen(values: list[tuple[Any, float]], variables: Iterable[Any] | None) -> list[tuple[Any, float]]:
+    """The values of these variables, or all. One that the solve did not meet keeps what it has."""
+    if variables is None:
+        return values
+    known = ComponentMap(values)
+    return [(variable, known.get(variable, variable.value)) for variable in variables]
+
+
+class _Solution(_Loader):
+    def __init__(self, values: list[tuple[Any, float]] | None) -> None:
+        self._values = values
+
+    def get_number_of_solutions(self) -> int:
+        return int(self._values is not None)
+
+    def get_vars(self, vars_to_load: Iterable[Any] | None = None) -> ComponentMap:
+        if self._values is None:
+            raise NoSolutionError
+        return ComponentMap(chosen(self._values, vars_to_load))
+
+    get_primals = get_vars
+
+    def load_vars(self, vars_to_load: Iterable[Any] | None = None) -> None:
+        from pyomo_mlpoly.modeling.solve.values import load
+
+        if self._values is None:
+            raise NoSolutionError
+        load(chosen(self._values, vars_to_load))
+
+    def load_import_suffixes(self) -> None:
+        """There are no duals, so a declared suffix stays as it is."""
+
+    def get_duals(self, cons_to_load: Any = None) -> Any:
+        raise NoDualsError
+
+    def get_reduced_costs(self, vars_to_load: Any = None) -> Any:
+        raise NoReducedCostsError
+
+
+class _Interface(SolverBase):
+    LEGACY: ClassVar[Any]
+
+    def __init__(self, **arguments: Any) -> None:
+        super().__init__(**arguments)
+        self._legacy = self.LEGACY()
+
+    def available(self) -> Availability:
+        return Availability.FullLicense if self._legacy.available() else Availability.NotFound
+
+    def version(self) -> tuple[int, ...]:
+        return self._legacy.version()
+
+    def solve(self, model: Any, **arguments: Any) -> Results:
+        """As Pyomo's own do here, it raises an error without an optimum, unless it is told not to."""
+        from pyomo_mlpoly.modeling.solve.request import Request, solve
+
+        started, stamp = time.monotonic(), datetime.now(timezone.utc)
+        config = self.config(value=arguments, preserve_implicit=True)
+        own = [(key, config[key]) for key in self.LEGACY.OPTIONS if config[key] is not None]
+        options = settings(self.name, self.LEGACY.OPTIONS, [*config.solver_options.items(), *own])
+        log = io.StringIO()
+
+        def report(answer: Answer) -> Results:
+            results = _results(answer)
+            is_optimal = results.solution_status is SolutionStatus.optimal
+            is_interrupted = results.termination_condition is TerminationCondition.interrupted
+            if config.raise_exception_on_nonoptimal_result and not is_optimal:
+                raise KeyboardInterrupt if is_interrupted else NoOptimalSolutionError
+            if config.load_solutions and not (is_interrupted and answer.values is None):
+                results.solution_loader.load_vars()
+            return results
+
+        results = solve(model, Request(self.LEGACY.BACKEND, options, started, [log, *config.tee]), report)
+        results.solver_name, results.solver_version = self.name, self.version()
+        results.solver_config, results.solver_log = config, log.getvalue()
+        results.timing_info.start_timestamp = stamp
+        results.timing_info.wall_time = time.monotonic() - started
+        return results
+
+
+def _results(answer: Answer) -> Results:
+    result, results = answer.result, Results()
+    results.termination_condition = _CONDITIONS[result.status.value]
+    results.solution_loader = _Solution(answer.values)
+    if answer.values is not None:
+        is_optimal = result.status.value == "optimal"
+        results.solution_status = SolutionStatus.optimal if is_optimal else SolutionStatus.feasible
+        results.incumbent_objective = answer.sign * result.objective + 0.0
+    if result.bound < math.inf:
+        results.objective_bound = answer.sign * result.bound + 0.0
+    results.extra_info.set_value({"method": result.method, "nodes": result.nodes, "cuts": result.cuts})
+    return results
+
+
+def register(legacy: Any) -> None:
+    """Register the counterpart of a solver class. The factory's own method would replace that class."""
+    config = BranchAndBoundConfig()
+    for key in legacy.OPTIONS:
+        if key not in config:
+            config.declare(key, ConfigValue())
+    members = {"name": legacy.name, "LEGACY": legacy, "CONFIG": config, "__doc__": legacy.__doc__}
+    Factory.register(SolverFactory, legacy.name, legacy.__doc__)(
+        type(legacy.__name__, (_Interface,), members)
+    )

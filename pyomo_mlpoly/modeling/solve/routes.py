@@ -1,0 +1,56 @@
+"""Reads a model, and says which search takes it."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
+
+from pyomo.common.config import ConfigDict
+from pyomo.core import Objective
+
+from pyomo_mlpoly.core.arrays import Floats
+from pyomo_mlpoly.core.control import Control
+from pyomo_mlpoly.core.result import Result
+from pyomo_mlpoly.cuts.separator import DEFAULT_FAMILIES
+from pyomo_mlpoly.methods.branch_and_cut.on_backend import branch_and_cut
+from pyomo_mlpoly.modeling.solve.compiler import Compiled, compile_model
+from pyomo_mlpoly.solving import reformulations
+
+
+@dataclass(frozen=True)
+class Route:
+    """``search`` takes a control and a start. Its points, like the start, are those of ``compiled``."""
+
+    compiled: Compiled
+    search: Callable[[Control, Floats | None], Result]
+
+
+def sense_of(model: Any) -> int:
+    objective = next(model.component_data_objects(Objective, active=True), None)
+    return 1 if objective is None else int(objective.sense)
+
+
+def route_for(model: Any, backend: str | None, config: ConfigDict, control: Control) -> Route:
+    """Without a ``backend`` the method is chosen. ``control`` ends the reading with a ``StoppedError``."""
+    compiled = compile_model(model, with_rows=bool(backend), max_terms=config.max_terms, control=control)
+    if backend:
+        return Route(compiled, partial(_on_backend, compiled, backend, config))
+    return Route(compiled, partial(_automatic, compiled, config))
+
+
+def _automatic(compiled: Compiled, config: ConfigDict, control: Control, start: Floats | None) -> Result:
+    control = replace(control, memory=config.memory_limit, executor=config.executor)
+    return reformulations.solve(
+        compiled.problem, compiled.squares, control, start=start, method=config.method
+    )
+
+
+def _on_backend(
+    compiled: Compiled, backend: str, config: ConfigDict, control: Control, start: Floats | None
+) -> Result:
+    families = DEFAULT_FAMILIES if config.cuts else ()
+    return branch_and_cut(
+        compiled.problem, backend, control, formulation=compiled.formulation, families=families, start=start
+    )
