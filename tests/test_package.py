@@ -10,7 +10,18 @@ import pyomo_mlpoly
 from tests.support import ROOT
 
 LAYERS = [
-    *("errors", "defaults", "core", "backends", "cuts", "relaxations", "presolve", "methods", "solving"),
+    *(
+        "errors",
+        "defaults",
+        "core",
+        "kernels",
+        "backends",
+        "cuts",
+        "relaxations",
+        "presolve",
+        "methods",
+        "solving",
+    ),
     *("formats", "modeling", "generators", "bench", "cli", "__main__"),
 ]
 PACKAGE = ROOT / "pyomo_mlpoly"

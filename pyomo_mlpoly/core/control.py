@@ -37,6 +37,17 @@ class StoppedError(Exception):
     """The work reached its deadline or was interrupted."""
 
 
+class Either(threading.Event):
+    """An event that also counts as set when another is."""
+
+    def __init__(self, other: threading.Event) -> None:
+        super().__init__()
+        self._other = other
+
+    def is_set(self) -> bool:
+        return super().is_set() or self._other.is_set()
+
+
 class Checkpoint(Protocol):
     def __call__(self, work: float, point: Floats | None = None, bound: float = -math.inf) -> Floats | None:
         """Report the work done since the last call, and wait while other methods have their turn.

@@ -15,6 +15,8 @@ class Status(str, Enum):
     UNBOUNDED = "unbounded"
     TIME_LIMIT = "time_limit"
     INTERRUPTED = "interrupted"
+    FEASIBLE = "feasible"
+    """The methods have ended by themselves without a proof, with a point or without."""
 
 
 @dataclass(frozen=True, eq=False)

@@ -7,48 +7,60 @@ from dataclasses import replace
 
 import numpy as np
 
-from pyomo_mlpoly.core.arrays import Floats, Ints, owners
-from pyomo_mlpoly.core.control import Control
-from pyomo_mlpoly.core.precision import Precision
+from pyomo_mlpoly.core.arrays import Ints, owners
 from pyomo_mlpoly.core.problem import Problem
 from pyomo_mlpoly.core.ranges import least_objective
-from pyomo_mlpoly.core.result import Result, Status
 from pyomo_mlpoly.core.rows import Rows
-from pyomo_mlpoly.methods.outcome import known, merged
+from pyomo_mlpoly.methods.protocol import Method, Steps, Task
+from pyomo_mlpoly.methods.tables.network import is_binary
 from pyomo_mlpoly.presolve.propagation import Propagator
 from pyomo_mlpoly.presolve.reduction import Infeasible
 
-NAME = "backtracking"
+_NODE_SECONDS, _ENTRY_SECONDS = 3e-4, 3e-7
+# Arithmetic that propagation can do at all takes it few nodes, so its promise halves with this much work.
+_HALF_LIFE = 0.1
 
 
-def backtrack(problem: Problem, control: Control, start: Floats | None) -> Result:
-    """Search a problem in binaries only, depth first, each node at its cheaper value first.
+class Backtracking(Method):
+    """Depth first, each node at its cheaper value first.
 
     It needs no LP, and so finds its way through arithmetic, where an LP says next to nothing.
     """
-    best, step, order = known(problem, start), Precision(problem, 0).step, _order(problem)
-    propagator, nodes = _better_than(problem, best.objective - step), 0
-    stack = [(problem.lower, problem.upper)]
-    while stack and best.objective > best.bound:
-        if stop := control.stopped():
-            return replace(best, status=stop, nodes=nodes, method=NAME)
-        nodes += 1
-        try:
-            lower, upper = propagator.tighten(*stack.pop())
-        except Infeasible:
-            continue
-        free = order[lower[order] < upper[order]]
-        if not len(free):
-            found = known(problem, problem.complete(lower))
-            if found.objective < best.objective:
-                best, propagator = merged(best, found), _better_than(problem, found.objective - step)
-        elif least_objective(replace(problem, lower=lower, upper=upper)) < best.objective:
-            raised, lowered = lower.copy(), upper.copy()
-            raised[free[0]], lowered[free[0]] = 1, 0
-            children = [(raised, upper), (lower, lowered)]
-            stack += children[::-1] if problem.cost[free[0]] < 0 else children
-    status = Status.INFEASIBLE if best.point is None else Status.OPTIMAL
-    return replace(best, status=status, bound=best.objective, nodes=nodes, method=NAME)
+
+    NAME = "backtracking"
+    promise = 10.0
+
+    @classmethod
+    def refusal(cls, task: Task) -> str | None:
+        rows = task.problem.rows
+        equation = (rows.lower == rows.upper)[owners(rows.starts)]
+        if not (equation & (rows.columns >= task.problem.graph.n_nodes)).any():
+            return "no equation holds a product"
+        return None if is_binary(task.problem) else "it needs every variable to be binary"
+
+    def steps(self) -> Steps:
+        problem, best, order = self.task.problem, self.task.best, _order(self.task.problem)
+        each = _NODE_SECONDS + _ENTRY_SECONDS * (len(problem.rows.values) + len(problem.graph.nodes))
+        stack, cutoff = [(problem.lower, problem.upper)], math.nan
+        while stack:
+            self.promise = 0.2 + Backtracking.promise * 0.5 ** (self.spent / _HALF_LIFE)
+            yield each
+            if cutoff != best.cutoff:
+                cutoff, propagator = best.cutoff, _better_than(problem, best.cutoff)
+            best.nodes += 1
+            try:
+                lower, upper = propagator.tighten(*stack.pop())
+            except Infeasible:
+                continue
+            free = order[lower[order] < upper[order]]
+            if not len(free):
+                best.offer(self.NAME, lower)
+            elif least_objective(replace(problem, lower=lower, upper=upper)) < best.objective:
+                raised, lowered = lower.copy(), upper.copy()
+                raised[free[0]], lowered[free[0]] = 1, 0
+                children = [(raised, upper), (lower, lowered)]
+                stack += children[::-1] if problem.cost[free[0]] < 0 else children
+        best.conclude(self.NAME)
 
 
 def _better_than(problem: Problem, value: float) -> Propagator:

@@ -6,7 +6,7 @@ import os
 import threading
 import time
 from collections.abc import Callable, Iterator
-from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
+from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Executor, Future, ThreadPoolExecutor, wait
 from contextlib import ExitStack
 from typing import Any, TypeVar
 
@@ -55,7 +55,8 @@ def run_jobs(
 ) -> Iterator[tuple[Job, Outcome]]:
     """Yield each job with its outcome, until none is running and ``next_job`` has no more.
 
-    Raises ``StoppedError`` when the control says so, and whatever a job raises.
+    Raises ``StoppedError`` when the control says so, and whatever a job raises. A job that
+    fails elsewhere is done again here, so that a lost worker loses nothing.
     """
     abandoned = threading.Event()
     watch = Watch(control.deadline, control.interrupt, abandoned)
@@ -72,12 +73,27 @@ def run_jobs(
         while True:
             while len(running) < workers(control) and (job := next_job()) is not None:
                 watch.check()
-                running[executor.submit(work, job, watch)] = job
+                running[_submitted(executor, work, job, watch)] = job
             if not running:
                 return
-            for future in wait(running, _POLL_SECONDS, FIRST_COMPLETED).done:
-                if future.exception() is not None:
+            wait(running, _POLL_SECONDS, FIRST_COMPLETED)
+            for future in [future for future in running if future.done()]:
+                job = running.pop(future)
+                if future.cancelled() or future.exception() is not None:
                     watch.check()  # Ctrl-C reaches the processes of a pool too, and is no failure
-                yield running.pop(future), future.result()
+                    yield job, work(job, watch)
+                else:
+                    yield job, future.result()
             if running:
                 watch.check()
+
+
+def _submitted(
+    executor: Executor, work: Callable[[Job, Watch], Outcome], job: Job, watch: Watch
+) -> Future[Outcome]:
+    try:
+        return executor.submit(work, job, watch)
+    except BrokenExecutor as error:
+        failed: Future[Outcome] = Future()
+        failed.set_exception(error)
+        return failed

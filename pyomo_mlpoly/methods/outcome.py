@@ -6,8 +6,6 @@ from collections.abc import Iterable
 from dataclasses import replace
 
 from pyomo_mlpoly.core.arrays import Floats
-from pyomo_mlpoly.core.control import Control
-from pyomo_mlpoly.core.precision import is_closed
 from pyomo_mlpoly.core.problem import Problem
 from pyomo_mlpoly.core.ranges import least_objective
 from pyomo_mlpoly.core.result import Result, Status
@@ -21,23 +19,6 @@ def known(problem: Problem, point: Floats | None = None) -> Result:
     if point is None or not problem.is_feasible(point):
         return result
     return replace(result, point=point, objective=problem.objective(point))
-
-
-def is_settled(result: Result, rel_gap: float) -> bool:
-    stopped = result.status in (Status.TIME_LIMIT, Status.INTERRUPTED)
-    return not stopped or is_closed(result.objective, result.bound, rel_gap)
-
-
-def is_over(result: Result, control: Control) -> bool:
-    return is_settled(result, control.rel_gap) or control.stopped() is not None
-
-
-def ended(result: Result, control: Control) -> Result:
-    """The result with the status to hand back, whichever attempt was the last to stop."""
-    if result.status not in (Status.TIME_LIMIT, Status.INTERRUPTED):
-        return result
-    closed = is_closed(result.objective, result.bound, control.rel_gap)
-    return replace(result, status=Status.OPTIMAL if closed else control.stopped() or Status.TIME_LIMIT)
 
 
 def methods_of(methods: Iterable[str]) -> str:
@@ -59,7 +40,7 @@ def merged(earlier: Result, later: Result) -> Result:
         # The point in hand holds within the tolerance only, and nothing else does.
         status = Status.OPTIMAL
     credited = [later]
-    if later.bound < best.objective and status in (Status.TIME_LIMIT, Status.INTERRUPTED):
+    if later.bound < best.objective and status in (Status.TIME_LIMIT, Status.INTERRUPTED, Status.FEASIBLE):
         credited = [earlier if earlier.bound > later.bound else later, best]
     return Result(
         status,

@@ -3,34 +3,33 @@
 from __future__ import annotations
 
 import math
+from contextlib import closing
 from dataclasses import replace
+from functools import partial
 
 from pyomo_mlpoly.core.arrays import Floats
-from pyomo_mlpoly.core.control import Control
+from pyomo_mlpoly.core.control import Control, Either
+from pyomo_mlpoly.core.precision import is_closed
 from pyomo_mlpoly.core.problem import FEASIBILITY, Problem
 from pyomo_mlpoly.core.result import Result, Status
-from pyomo_mlpoly.errors import OptionError
-from pyomo_mlpoly.methods.branch_and_cut.linear_route import by_branch_and_cut
-from pyomo_mlpoly.methods.outcome import is_closed, known, merged
+from pyomo_mlpoly.methods.best import Best
+from pyomo_mlpoly.methods.outcome import known, merged
+from pyomo_mlpoly.methods.protocol import Task
 from pyomo_mlpoly.presolve.epigraph import freed_objective
 from pyomo_mlpoly.presolve.pipeline import presolve
 from pyomo_mlpoly.presolve.reduction import Infeasible
-from pyomo_mlpoly.solving import choice
-from pyomo_mlpoly.solving.parts import Method, solve_parts
+from pyomo_mlpoly.solving import registry
+from pyomo_mlpoly.solving.parts import solve_parts
+from pyomo_mlpoly.solving.scheduler import Schedule
 
-_METHODS: dict[str, Method] = {
-    "auto": choice.by_structure,
-    "elimination": choice.by_elimination,
-    "search": choice.by_search,
-    "branch_and_cut": by_branch_and_cut,
-}
-METHODS = tuple(_METHODS)
+METHODS = registry.options()
 
 
 def solve(problem: Problem, control: Control, *, start: Floats | None = None, method: str = "auto") -> Result:
     """Minimise ``problem``. A ``start`` gives a value to each node, and need not be feasible."""
-    if method not in METHODS:
-        raise OptionError(f"Unknown method {method!r}: choose one of {', '.join(METHODS)}.")
+    registry.chosen(method)
+    if control.budget < math.inf:
+        return _within_budget(problem, control, start, method)
     start = None if start is None else problem.complete(start)
     best = merged(known(problem, start), _presolved(problem, control, start, method))
     if best.status is Status.OPTIMAL and not control.rel_gap:
@@ -38,6 +37,34 @@ def solve(problem: Problem, control: Control, *, start: Floats | None = None, me
     if best.status is Status.UNBOUNDED:
         return replace(best, point=None, objective=math.inf, bound=-math.inf)
     return best
+
+
+def _within_budget(problem: Problem, control: Control, start: Floats | None, method: str) -> Result:
+    spent, over = 0.0, Either(control.interrupt)
+
+    def checkpoint(work: float, point: Floats | None = None, bound: float = -math.inf) -> None:
+        nonlocal spent
+        control.checkpoint(work)
+        if (spent := spent + work) >= control.budget:
+            over.set()
+
+    limit = min(control.limit, control.budget)
+    own = replace(control, interrupt=over, checkpoint=checkpoint, budget=math.inf, limit=limit)
+    result = solve(problem, own, start=start, method=method)
+    stopped = result.status is Status.INTERRUPTED
+    return replace(result, status=control.stopped() or Status.TIME_LIMIT) if stopped else result
+
+
+def schedule(problem: Problem, control: Control, method: str = "auto") -> Schedule:
+    """The methods of this option, set to work on one connected problem."""
+    task = Task(
+        problem,
+        control,
+        Best(problem, control),
+        forced=method != "auto",
+        solve=lambda smaller, within, start: solve(smaller, within, start=start),
+    )
+    return Schedule(task, registry.chosen(method))
 
 
 def _presolved(problem: Problem, control: Control, start: Floats | None, method: str) -> Result:
@@ -53,10 +80,18 @@ def _presolved(problem: Problem, control: Control, start: Floats | None, method:
     point = reduction.restore(result.point)
     if not problem.is_feasible(point):
         # Tolerances differ once a row has been rewritten, and only the user's rows count.
-        return by_branch_and_cut(problem, control, start)
+        return _unreduced(problem, control, start)
     objective = problem.objective(point)
     bound = objective if result.bound >= result.objective else min(result.bound, objective)
     return replace(result, point=point, objective=objective, bound=bound)
+
+
+def _unreduced(problem: Problem, control: Control, start: Floats | None) -> Result:
+    whole = schedule(problem, control)
+    whole.task.best.offer("", start)
+    with closing(whole):
+        whole.advance(math.inf)
+    return whole.task.best.result()
 
 
 def _relaxed_first(problem: Problem, control: Control, start: Floats | None, method: str) -> Result:
@@ -75,8 +110,13 @@ def _relaxed_first(problem: Problem, control: Control, start: Floats | None, met
                 return replace(best, status=Status.INFEASIBLE)
             if stop := control.stopped():
                 return replace(best, status=stop)
+            if result.status is Status.FEASIBLE and best.point is not None:
+                return replace(best, status=Status.FEASIBLE)
     return merged(
-        best, solve_parts(problem, control, best.point, _METHODS[method], enumerating=method == "auto")
+        best,
+        solve_parts(
+            problem, control, best.point, partial(schedule, method=method), enumerating=method == "auto"
+        ),
     )
 
 

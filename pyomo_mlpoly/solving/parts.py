@@ -3,8 +3,11 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterator
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import ExitStack
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -13,15 +16,16 @@ from pyomo_mlpoly.core.control import Control, Progress
 from pyomo_mlpoly.core.problem import Problem
 from pyomo_mlpoly.core.ranges import binary_nodes, sums
 from pyomo_mlpoly.core.result import Result, Status
-from pyomo_mlpoly.methods.local_search.first_point import local_search
-from pyomo_mlpoly.methods.outcome import known, merged, methods_of
+from pyomo_mlpoly.methods.local_search.first_point import SETUP_SECONDS, local_search
+from pyomo_mlpoly.methods.outcome import methods_of
 from pyomo_mlpoly.presolve.components import anchors, components, split
 from pyomo_mlpoly.solving.enumeration import enumerate_tiny
-
-Method = Callable[[Problem, Control, Floats | None], Result]
+from pyomo_mlpoly.solving.scheduler import Schedule
 
 # Small components that need a MIP solver go to it together, up to about this many columns.
 _BUNDLE = 40
+# The work of each part's first turn. Those that are still open then take turns that grow by this share.
+_FIRST_TURN, _TURN_SHARE = 0.25, 0.25
 # How long after a stop the parts that have no solution yet may look for one.
 _GRACE = 0.25
 # About what it takes to find some solution of a small part.
@@ -29,9 +33,14 @@ _POINT_SECONDS = 0.004
 
 
 def solve_parts(
-    problem: Problem, control: Control, start: Floats | None, method: Method, *, enumerating: bool
+    problem: Problem,
+    control: Control,
+    start: Floats | None,
+    schedule: Callable[[Problem, Control], Schedule],
+    *,
+    enumerating: bool,
 ) -> Result:
-    """Solve each part by ``method``, and the tiny ones by enumeration if asked. May raise ``Infeasible``."""
+    """Solve each part by its ``schedule``, or by enumeration if asked and tiny. May raise ``Infeasible``."""
     component = components(problem)
     tiny, values = np.zeros(component.max(initial=-1) + 1, bool), np.zeros(len(component))
     if enumerating:
@@ -41,14 +50,11 @@ def solve_parts(
         parts, settled = [(np.arange(len(part_of)), replace(problem, offset=0.0))], problem.offset
     else:
         parts, settled = list(split(problem, part_of)), problem.objective(problem.graph.lift(values))
-
-    work = _Parts([part for _, part in parts], settled, control, method)
-    if start is not None:
-        for index, (nodes, part) in enumerate(parts):
-            work.record(index, known(part, part.complete(start[nodes])))
+    work = _Parts([part for _, part in parts], settled, control, schedule)
+    for (nodes, _), best in zip(parts, work.bests, strict=True):
+        best.offer("", None if start is None else start[nodes])
     status = work.run()
-
-    results = work.results
+    results = [best.result() for best in work.bests]
     total = Result(
         status,
         bound=work.bound(),
@@ -64,7 +70,9 @@ def solve_parts(
             return total
         values[nodes] = result.point[: len(nodes)]
     point = problem.complete(values)
-    return replace(total, point=point, objective=problem.objective(point))
+    objective = problem.objective(point)
+    exact = all(result.bound >= result.objective for result in results)
+    return replace(total, point=point, objective=objective, bound=objective if exact else total.bound)
 
 
 def _bundled(problem: Problem, component: Ints, tiny: Bools) -> Ints:
@@ -80,111 +88,112 @@ def _bundled(problem: Problem, component: Ints, tiny: Bools) -> Ints:
 
 
 class _Parts:
-    """The best that is known of each part. Their values and ``settled`` add up to the whole."""
+    """The parts' schedules, which take turns. Their values and ``settled`` add up to the whole.
 
-    def __init__(self, parts: list[Problem], settled: float, control: Control, method: Method) -> None:
-        self._parts, self._settled, self._control, self._method = parts, settled, control, method
-        self.results = [known(part) for part in parts]
-        self._bounds = np.array([result.bound for result in self.results])
+    Only a lone part can prune by the relative gap, since the others' values are not known beforehand.
+    """
+
+    def __init__(
+        self,
+        parts: list[Problem],
+        settled: float,
+        control: Control,
+        schedule: Callable[[Problem, Control], Schedule],
+    ) -> None:
+        if control.rel_gap and len(parts) == 1:
+            parts, settled = [replace(parts[0], offset=settled)], 0.0
+        self._settled, self._control, self._schedule = settled, control, schedule
+        self._own = replace(control, rel_gap=control.rel_gap if len(parts) == 1 else 0.0)
+        self._schedules = [
+            schedule(part, replace(self._own, notify=partial(self._notify, index)))
+            for index, part in enumerate(parts)
+        ]
+        self.bests = [each.task.best for each in self._schedules]
+        self._bounds = np.array([best.bound for best in self.bests])
         self._objectives = np.full(len(parts), math.inf)
-        self._unbounded = False
 
     def bound(self) -> float:
-        if (self._bounds == math.inf).any():
-            return math.inf
-        return math.fsum([self._settled, *self._bounds.tolist()])
-
-    def record(self, index: int, result: Result) -> None:
-        self.results[index] = result = merged(self.results[index], result)
-        self._bounds[index], self._objectives[index] = result.bound, result.objective
+        bounds = [min(best.bound, best.objective) for best in self.bests]
+        return math.inf if math.inf in bounds else math.fsum([self._settled, *bounds])
 
     def run(self) -> Status:
-        """Give each part a share of the time, then the rest of it to those that keep the gap open."""
-        control, waiting = self._control, list(range(len(self._parts)))
-        secured = len(waiting) == 1
-        for rel_gap, seconds in self._passes():
-            for turn, index in enumerate(waiting):
-                if control.stopped() or self._closed():
-                    break
-                if not secured and control.remaining() < _POINT_SECONDS * (len(waiting) - turn):
-                    secured = True
-                    self._find_points(control)
-                share = max(seconds(len(waiting) - turn), _GRACE)
-                self.record(index, self._solve(index, control.within(share), rel_gap, len(waiting)))
-                if self.results[index].status is Status.INFEASIBLE:
-                    return Status.INFEASIBLE
-                self._unbounded |= self.results[index].status is Status.UNBOUNDED
-            waiting = [index for index in waiting if not self._finished(index, rel_gap)]
-        if waiting and not self._closed():
-            grace = min(_GRACE + _POINT_SECONDS * len(waiting), 3 * _GRACE)
-            self._find_points(Control().within(grace))
-            if not self._closed():
-                return control.stopped() or Status.TIME_LIMIT
-        return Status.UNBOUNDED if self._unbounded else Status.OPTIMAL
+        with ExitStack() as stack:
+            stack.callback(lambda: [each.close() for each in self._schedules])
+            status = self._take_turns()
+        if status is None and self._control.stopped():
+            self._find_points()
+        if status is None and self._closed():
+            return Status.OPTIMAL
+        return status or self._control.stopped() or Status.FEASIBLE
 
-    def _passes(self) -> Iterator[tuple[float, Callable[[int], float]]]:
-        """Each pass's gap, and a part's seconds when so many are left. A pass starts each part anew."""
-        control = self._control
-        if control.rel_gap and len(self._parts) > 1:
-            # The gap can only be shared out once the whole has a value.
-            yield control.rel_gap, lambda left: _GRACE
-        yield control.rel_gap, lambda left: control.remaining() / left
-        yield control.rel_gap, lambda left: math.inf
-        yield 0.0, lambda left: math.inf
+    def _take_turns(self) -> Status | None:
+        """The status, if the parts' own ends decide it."""
+        waiting, unbounded = deque(range(len(self._schedules))), False
+        while waiting and not self._control.stopped():
+            index = waiting.popleft()
+            schedule = self._schedules[index]
+            shared = self._control.rel_gap and len(self._schedules) > 1
+            schedule.advance(
+                max(_FIRST_TURN, _TURN_SHARE * schedule.spent) if waiting or shared else math.inf
+            )
+            status = self._note(index).status
+            if status is Status.INFEASIBLE:
+                return status
+            if status is Status.UNBOUNDED and not unbounded:
+                unbounded, waiting = True, deque(self._for_feasibility(waiting))
+            elif not schedule.ended:
+                waiting.append(index)
+            if shared and not unbounded and self._closed():
+                return Status.OPTIMAL
+        if unbounded:
+            tasks = (each.task for each in self._schedules)
+            known = all(task.best.ended or task.best.point is not None for task in tasks)
+            return Status.UNBOUNDED if known else self._control.stopped() or Status.FEASIBLE
+        return Status.OPTIMAL if all(best.ended for best in self.bests) else None
 
-    def _finished(self, index: int, rel_gap: float) -> bool:
-        result = self.results[index]
-        if self._unbounded:
-            return result.status is Status.UNBOUNDED or result.point is not None
-        exact = rel_gap == 0 or len(self._parts) == 1 or result.bound >= result.objective
-        return result.status is Status.OPTIMAL and exact
+    def _for_feasibility(self, waiting: Iterable[int]) -> Iterator[int]:
+        """Beside an unbounded part, the others need only show that they have a solution."""
+        for index in waiting:
+            task = self._schedules[index].task
+            if task.best.point is None:
+                self._schedules[index].close()
+                free = replace(task.problem, cost=np.zeros_like(task.problem.cost))
+                self._schedules[index] = self._schedule(free, self._own.silent())
+                yield index
+
+    def _note(self, index: int) -> Result:
+        result = self._schedules[index].task.best.result()
+        self._bounds[index], self._objectives[index] = result.bound, result.objective
+        return result
 
     def _closed(self) -> bool:
-        if self._unbounded:
-            return all(self._finished(index, 0) for index in range(len(self._parts)))
-        if not np.isfinite(self._objectives).all():
-            return False
-        gap = (self._objectives - self._bounds).sum()
-        return bool(gap <= self._control.rel_gap * abs(self._settled + self._objectives.sum()))
+        objective = self._settled + float(self._objectives.sum())
+        gap = float((self._objectives - self._bounds).sum()) if math.isfinite(objective) else math.inf
+        return math.isfinite(objective) and gap <= self._control.rel_gap * abs(objective)
 
-    def _solve(self, index: int, control: Control, rel_gap: float, sharing: int) -> Result:
-        part, start = self._parts[index], self.results[index].point
-        if self._unbounded:
-            if self._finished(index, 0):
-                return known(part)
-            part = replace(part, cost=np.zeros_like(part.cost))
-        offset = 0.0
-        if rel_gap:
-            # This makes the part worth its share of the whole, and so allows it that share of the gap.
-            values = self._objectives if np.isfinite(self._objectives).all() else np.zeros(len(self._parts))
-            offset = float((self._settled + values.sum()) / sharing - values[index])
-        others = np.arange(len(self._parts)) != index
-        more_bound = self._settled - offset + self._bounds[others].sum()
-        more_objective = self._settled - offset + self._objectives[others].sum()
+    def _notify(self, index: int, progress: Progress) -> None:
+        self._bounds[index], self._objectives[index] = progress.bound, progress.objective
+        if progress.bound < math.inf:
+            bound, objective = (self._settled + float(v.sum()) for v in (self._bounds, self._objectives))
+            self._control.notify(replace(progress, bound=bound, objective=objective))
 
-        def notify(progress: Progress) -> None:
-            bound = max(progress.bound, self._bounds[index] + offset) + more_bound
-            objective = min(progress.objective, self._objectives[index] + offset) + more_objective
-            if not self._unbounded and bound < math.inf:
-                self._control.notify(replace(progress, bound=float(bound), objective=float(objective)))
-
-        control = replace(control, rel_gap=rel_gap, notify=notify)
-        result = self._method(replace(part, offset=offset), control, start)
-        if self._unbounded and result.status is not Status.INFEASIBLE:
-            return replace(result, bound=-math.inf)
-        return replace(result, objective=result.objective - offset, bound=result.bound - offset)
-
-    def _find_points(self, control: Control) -> None:
+    def _find_points(self) -> None:
         """Find some solution for each part without one, since the whole needs them all."""
-        missing = [index for index, result in enumerate(self.results) if result.point is None]
+        missing = [index for index, best in enumerate(self.bests) if best.point is None]
+        control = Control().within(min(_GRACE + _POINT_SECONDS * len(missing), 3 * _GRACE))
         for turn, index in enumerate(missing):
-            part = self._parts[index]
+            part, best = self._schedules[index].task.problem, self.bests[index]
             for guess in (0.0, 1.0):
-                self.record(index, known(part, part.complete(np.full(part.graph.n_nodes, guess))))
+                best.offer("", np.full(part.graph.n_nodes, guess))
             share = control.remaining() / (len(missing) - turn)
-            hurried = share < _POINT_SECONDS and self.results[index].point is not None
+            hurried = (
+                share < _POINT_SECONDS + SETUP_SECONDS * len(part.graph.nodes) and best.point is not None
+            )
             if not (hurried or control.stopped()):
-                point = local_search(
-                    part, control.within(max(share, _POINT_SECONDS)), effort=min(1, share / _GRACE)
+                effort = min(0.2, share)
+                best.offer(
+                    "local search",
+                    local_search(part, control.within(max(share, _POINT_SECONDS)), effort=effort),
                 )
-                self.record(index, replace(known(part, point), method="local search"))
+        for index in range(len(self.bests)):
+            self._note(index)

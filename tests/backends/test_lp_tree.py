@@ -6,7 +6,7 @@ from pyomo_mlpoly.backends import lp_tree
 from pyomo_mlpoly.core.control import Control
 from pyomo_mlpoly.core.result import Status
 from pyomo_mlpoly.methods.branch_and_cut.on_backend import branch_and_cut
-from pyomo_mlpoly.methods.tables import exact
+from tests.methods.tables import exact
 from tests.mixed_problems import STYLES, mixed_minimum, mixed_problem, random_polynomial
 from tests.solving.models import assert_solved, assert_valid
 

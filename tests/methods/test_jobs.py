@@ -11,7 +11,7 @@ from pyomo_mlpoly.core.control import Control
 from pyomo_mlpoly.methods.bounded_search import pieces
 from pyomo_mlpoly.methods.bounded_search import rounds as bounded
 from pyomo_mlpoly.methods.jobs import StoppedError, run_jobs
-from pyomo_mlpoly.methods.tables import exact
+from tests.methods.tables import exact
 from tests.methods.tables.problems import assert_optimal, dense_problem, exact_minimum, random_problem, shrink
 from tests.support import require
 

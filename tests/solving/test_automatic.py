@@ -9,7 +9,7 @@ import pytest
 from pyomo_mlpoly.core.control import Control
 from pyomo_mlpoly.core.result import Status
 from pyomo_mlpoly.errors import MlpolyError, OptionError
-from pyomo_mlpoly.solving.automatic import METHODS, solve
+from pyomo_mlpoly.solving.automatic import solve
 from tests.mixed_problems import STYLES, mixed_minimum, mixed_problem
 from tests.solving.models import (
     INF,
@@ -23,6 +23,8 @@ from tests.solving.models import (
     with_domain,
 )
 from tests.support import binary_problem, enumerated_minimum
+
+METHODS = ("auto", "elimination", "search", "branch_and_cut")
 
 
 @pytest.mark.parametrize("method", METHODS)

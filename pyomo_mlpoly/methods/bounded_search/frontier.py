@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import time
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -59,9 +58,9 @@ def beam(tree: Tree, cutoff: int, width: int, watch: Watch, rng: np.random.Gener
     return walk
 
 
-def explore(tree: Tree, stack: list[Nodes], cutoff: int, chunk: int, seconds: float, watch: Watch) -> Walk:
-    """Search under the stack, depth first and ``chunk`` nodes at a time, for about this long at most."""
-    walk, end = Walk(cutoff, left=list(stack)), time.monotonic() + seconds
+def explore(tree: Tree, stack: list[Nodes], cutoff: int, chunk: int, most: float, watch: Watch) -> Walk:
+    """Search under the stack, depth first and ``chunk`` nodes at a time, for about ``most`` nodes."""
+    walk = Walk(cutoff, left=list(stack))
     while walk.left and not walk.tied and not watch.stopped():
         limit = tree.limit(walk.cutoff)
         nodes = _within(walk.left.pop(), limit)
@@ -73,7 +72,7 @@ def explore(tree: Tree, stack: list[Nodes], cutoff: int, chunk: int, seconds: fl
             walk.nodes += len(nodes.bound)
             nodes = tree.children(nodes, limit)
         _visit_leaves(tree, nodes, walk, watch)
-        if time.monotonic() > end:
+        if walk.nodes > most:
             break
     return walk
 

@@ -19,7 +19,7 @@ from pyomo_mlpoly.methods.tables.record import Record
 
 CHUNK = 1 << 13
 
-_SLICE_SECONDS = 0.25
+_SLICE_SECONDS, _EXECUTOR_SECONDS = 0.05, 0.3
 _KEEP_SECONDS = 10.0
 
 
@@ -69,15 +69,17 @@ class Piece:
     stack: list[Nodes]
     cutoff: int
     chunk: int
-    seconds: float
+    most: float
 
 
 def search_piece(piece: Piece, watch: Watch) -> Walk:
-    return explore(piece.handle.tree(watch), piece.stack, piece.cutoff, piece.chunk, piece.seconds, watch)
+    return explore(piece.handle.tree(watch), piece.stack, piece.cutoff, piece.chunk, piece.most, watch)
 
 
-def search_in_pieces(tree: Tree, record: Record, control: Control) -> Generator[Walk, None, None]:
-    """Yield the walk of each job, and raise the record's bound once the caller has taken its point."""
+def search_in_pieces(
+    tree: Tree, node_seconds: float, record: Record, control: Control
+) -> Generator[tuple[Walk, float], None, None]:
+    """Yield the walk of each job, with a bound on all that is still to be searched."""
     count, handle = workers(control), _Handle(uuid.uuid4().hex, tree.recipe, tree)
     sharing = 1 if control.executor else count
     per_node = 2 * len(tree.variables) * tree.node_bytes + tree.work_bytes
@@ -93,19 +95,17 @@ def search_in_pieces(tree: Tree, record: Record, control: Control) -> Generator[
             return None
         if len(waiting) == 1 and len(running) + 1 < count:
             waiting[:] = _halves(waiting[0])
-        seconds = _SLICE_SECONDS if len(running) + len(waiting) >= count else 0.0
-        running.add(
-            piece := Piece(handle, waiting.pop(), record.cutoff, chunk, min(seconds, control.remaining()))
-        )
+        seconds = _EXECUTOR_SECONDS if control.executor else _SLICE_SECONDS
+        most = seconds / node_seconds if len(running) + len(waiting) >= count else 0.0
+        running.add(piece := Piece(handle, waiting.pop(), record.cutoff, chunk, most))
         return piece
 
     for piece, walk in run_jobs(search_piece, next_piece, control):
         running.remove(piece)
         if walk.left:
             waiting.append(walk.left)
-        yield walk
         stacks = waiting + [piece.stack for piece in running]
-        record.raise_bound(tree.least_value([nodes for stack in stacks for nodes in stack]))
+        yield walk, tree.least_value([nodes for stack in stacks for nodes in stack])
 
 
 def _halves(stack: list[Nodes]) -> list[list[Nodes]]:

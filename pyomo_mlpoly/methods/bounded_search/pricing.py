@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import time
 from dataclasses import replace
 
 import numpy as np
@@ -12,14 +11,14 @@ from pyomo_mlpoly.methods.bounded_search.relaxation import Recipe, Relaxation
 from pyomo_mlpoly.methods.jobs import Watch
 from pyomo_mlpoly.methods.tables.factors import product_at
 
-_ROUNDS = 16
+PRICING_ROUNDS = 16
 _CAP = 10
 _FIRST_STEP = 0.25
 _MAX_SHARE = 64.0
 
 
-def with_prices(recipe: Recipe, seconds: float, watch: Watch) -> Recipe:
-    """The recipe with the prices that gave the best bound, in about this many seconds at most.
+def with_prices(recipe: Recipe, watch: Watch) -> Recipe:
+    """The recipe with the prices that gave the best bound.
 
     Each price moves towards making its row hold at the tables' own best point, by a step that grows
     while the direction lasts and halves when it turns.
@@ -27,8 +26,8 @@ def with_prices(recipe: Recipe, seconds: float, watch: Watch) -> Recipe:
     sides = Relaxation(recipe).sides
     prices, turned = np.zeros(len(sides)), np.zeros(len(sides))
     steps = np.full(len(sides), _FIRST_STEP / np.sqrt(len(sides)))
-    best, highest, end = recipe, -np.inf, time.monotonic() + seconds
-    for _ in range(_ROUNDS):
+    best, highest = recipe, -np.inf
+    for _ in range(PRICING_ROUNDS):
         priced = replace(recipe, prices=tuple(prices.tolist()))
         relaxation = Relaxation(priced)
         buckets = mini_buckets(
@@ -41,7 +40,7 @@ def with_prices(recipe: Recipe, seconds: float, watch: Watch) -> Recipe:
             sum(w for literals, w in side.terms if product_at(literals, bits)) - side.limit for side in sides
         ]
         direction = np.where(prices > 0, np.sign(excess), np.greater(excess, 0))
-        if not direction.any() or time.monotonic() > end:
+        if not direction.any():
             break
         steps *= np.choose((direction * turned).astype(int) + 1, (0.5, 1, 1.3))
         prices, turned = np.clip(prices + direction * steps, 0, _MAX_SHARE), direction

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-import time
+from collections.abc import Generator
 from contextlib import closing, suppress
 from dataclasses import dataclass, replace
 
@@ -13,7 +13,7 @@ from pyomo_mlpoly.core.control import Control
 from pyomo_mlpoly.methods.bounded_search.frontier import Walk, beam
 from pyomo_mlpoly.methods.bounded_search.minibuckets import TooLargeError
 from pyomo_mlpoly.methods.bounded_search.pieces import search_in_pieces
-from pyomo_mlpoly.methods.bounded_search.pricing import with_prices
+from pyomo_mlpoly.methods.bounded_search.pricing import PRICING_ROUNDS, with_prices
 from pyomo_mlpoly.methods.bounded_search.relaxation import Recipe
 from pyomo_mlpoly.methods.bounded_search.tree import Tree
 from pyomo_mlpoly.methods.jobs import Watch, workers
@@ -23,6 +23,7 @@ from pyomo_mlpoly.methods.tables.orders import heaviest_last, min_fill
 from pyomo_mlpoly.methods.tables.planning import Plan
 from pyomo_mlpoly.methods.tables.record import Record
 
+NAME = "search"
 FIRST_CAP = 13
 FIRST_BEAM = 256
 
@@ -64,56 +65,59 @@ class _Round:
         )
 
 
-class BoundedSearch:
-    """One problem's search. Each ``run`` goes on from the cap that the last one reached."""
+class Rounds:
+    """One problem's search. All its seconds are counted from the sizes of tables and trees."""
 
-    def __init__(self, plan: Plan, record: Record, control: Control) -> None:
-        self._plan, self._record, self._control, self._watch = plan, record, control, Watch.of(control)
-        self._rng = np.random.default_rng(0)
-        self._sparse = plan.order is not None and 4 * plan.width < len(plan.graph)
+    def __init__(self, record: Record, control: Control) -> None:
+        self._plan, self._record, self._control = record.plan, record, control
+        self._watch, self._rng = Watch.of(control), np.random.default_rng(control.seed)
+        self._sparse = self._plan.order is not None and 4 * self._plan.width < len(self._plan.graph)
         self._untried = [self._other_order, self._priced]
-        self._current: _Round | None = None
         self._tree: Tree | None = None
         self._tied, self._max_cap = False, _MAX_CAP
 
-    def run(self, patience: float) -> None:
-        """Search until the record is proved, or until it is not expected to be within ``patience`` seconds.
+    def begin(self) -> float:
+        """Do the first round, and return its work. May raise ``TooLargeError``."""
+        self._current = self._in_order(by_fill=self._sparse)
+        return self._current.building
 
-        The first round is always done, if its tables fit. The control stops it with ``StoppedError``.
-        """
-        end, record = time.monotonic() + patience, self._record
-        with suppress(TooLargeError):
-            self._current = self._current or self._in_order(by_fill=self._sparse)
-            while not record.proved and (following := self._step(self._current, end - time.monotonic())):
-                self._current = following
-        self._tree = None
+    def steps(self) -> Generator[tuple[float, float], None, None]:
+        """Do what is expected to shorten the search most. Yields each step's work, and the next one's."""
+        yield self.begin(), 0.0
+        while not self._record.proved:
+            current = self._current
+            steps = min(self._reach(current), _MAX_STEP)
+            while steps > 2 and current.building_at(steps) > current.searching / 8:
+                steps -= 1
+            rebuilding = current.building_at(steps)
+            if self._tied:
+                self._tied = False
+                recipe = replace(
+                    current.recipe, whole=True, prices=(), cap=min(current.recipe.cap, FIRST_CAP)
+                )
+                self._current = self._build(current.variables, recipe)
+                yield self._current.building, 0.0
+            elif self._untried and current.searching > 20 * current.building:
+                yield 0.0, current.building
+                with suppress(TooLargeError):
+                    if other := self._untried.pop(0)(current):
+                        self._current = min(current, other, key=lambda tried: tried.searching)
+                        yield other.building, 0.0
+            elif not steps or current.searching * (1 - current.gain**-steps) < 1.5 * rebuilding:
+                yield from self._search(current, 4 * (rebuilding + current.searching) if steps else math.inf)
+                self._current = replace(current, searching=max(4 * current.searching, 4 * rebuilding))
+            else:
+                yield 0.0, rebuilding
+                self._current = self._enlarged(current, steps)
+                yield self._current.building, 0.0
 
-    def _step(self, current: _Round, left: float) -> _Round | None:
-        """Do what is expected to shorten the search most. Returns the round to go on from, if any."""
-        if self._tied:
-            self._tied = False
-            recipe = replace(current.recipe, whole=True, prices=(), cap=min(current.recipe.cap, FIRST_CAP))
-            return self._build(current.variables, recipe)
-        if current.searching < current.building / 2:
-            left = max(left, current.building / 2)  # too near the end to waste the tables
-        if self._untried and current.searching > 20 * current.building and left > 2 * current.building:
-            other = self._untried.pop(0)(current, left)
-            return other if other is not None and other.searching < current.searching else current
-        reach = self._reach(current, min(left, self._control.remaining() / 3))
-        if current.searching > 20 * left * max(2.0, current.gain) ** (1.5 * reach):
-            return None
-        steps = min(reach, _MAX_STEP)
-        while steps > 2 and current.building_at(steps) > current.searching / 8:
-            steps -= 1
-        rebuilding = current.building_at(steps)
-        if not steps or current.searching * (1 - current.gain**-steps) < 1.5 * rebuilding:
-            if current.searching > 2 * left:
-                return None
-            self._search(current, min(2 * left, 4 * (rebuilding + current.searching) if steps else math.inf))
-            if self._record.proved or self._tied:
-                return current
-            return replace(current, searching=max(4 * current.searching, 4 * rebuilding))
-        return self._enlarged(current, steps)
+    def forecast(self) -> float:
+        """The work until the proof, with the best cap that is within reach."""
+        current, gain = self._current, max(2.0, self._current.gain)
+        larger = range(1, self._reach(current) + 1)
+        return min(
+            [current.searching, *(current.building_at(s) + current.searching / gain**s for s in larger)]
+        )
 
     def _enlarged(self, current: _Round, steps: int) -> _Round:
         try:
@@ -124,10 +128,10 @@ class BoundedSearch:
         gain = (current.searching / larger.searching) ** (1 / steps)
         return replace(larger, gain=min(max(math.sqrt(gain * current.gain), 1.1), 1e3))
 
-    def _reach(self, current: _Round, seconds: float) -> int:
+    def _reach(self, current: _Round) -> int:
         """By how many steps time and memory let the cap rise."""
         steps, room = 0, min(self._max_cap, current.recipe.n) - current.recipe.cap
-        while steps < room and current.building_at(steps + 1) <= seconds:
+        while steps < room and current.building_at(steps + 1) <= self._control.limit / 3:
             if (current.entries << (steps + 1)) * 6 * current.arithmetic.entry_bytes > self._control.memory:
                 break
             steps += 1
@@ -143,17 +147,20 @@ class BoundedSearch:
         cap = max(2, min(FIRST_CAP, affordable.bit_length()))
         return self._build(variables, Recipe(network, n, cap, self._control.memory))
 
-    def _other_order(self, current: _Round, left: float) -> _Round | None:
+    def _other_order(self, current: _Round) -> _Round | None:
         graph = self._plan.graph
         complete = all(len(near) == len(graph) - 1 for near in graph.values())
         return None if complete else self._in_order(by_fill=not self._sparse)
 
-    def _priced(self, current: _Round, left: float) -> _Round | None:
+    def _priced(self, current: _Round) -> _Round | None:
         if current.recipe.whole or all(
             len(one.scope) <= MAX_TABLED for one in current.recipe.network.constraints
         ):
             return None
-        return self._build(current.variables, with_prices(current.recipe, left / 2, self._watch))
+        priced = self._build(current.variables, with_prices(current.recipe, self._watch))
+        return replace(
+            priced, building=priced.building + PRICING_ROUNDS * first_round_seconds(self._plan) / 2
+        )
 
     def _tree_of(self, recipe: Recipe) -> Tree:
         if self._tree is None or self._tree.recipe is not recipe:
@@ -163,35 +170,46 @@ class BoundedSearch:
 
     def _build(self, variables: list[int], recipe: Recipe) -> _Round:
         """Build the tables, look for a good point, and estimate how long the whole search would take."""
-        began, record = time.monotonic(), self._record
+        record, nodes = self._record, 0
         tree = self._tree_of(recipe)
-        record.raise_bound(tree.least_value([tree.root]))
+        record.raise_bound(NAME, tree.least_value([tree.root]))
         worthwhile = min(tree.entries // (16 * (len(tree.variables) + 1)), _MAX_BEAM)
         width = max(2, min(max(FIRST_BEAM, worthwhile), self._control.memory // (4 * tree.work_bytes)))
         for rng, size in ((None, width), (self._rng, min(width, 4 * FIRST_BEAM))):
             walk = beam(tree, record.cutoff, size, self._watch, rng)
             self._note(variables, walk)
-            record.raise_bound(tree.least_value(walk.left))
+            nodes += walk.nodes
+            record.raise_bound(NAME, tree.least_value(walk.left))
             if record.proved or walk.tied:
                 break
         arithmetic = tree.relaxation.arithmetic
-        node_seconds = _NODE_SECONDS * max(1, arithmetic.slowness / 10, tree.node_bytes / 40)
+        node_seconds = _node_seconds(tree)
+        building = first_round_seconds(self._plan) + tree.entries * _ENTRY_SECONDS * arithmetic.slowness
+        building += nodes * node_seconds
         searching = (1 + min(walk.estimate, 1e100)) * node_seconds / workers(self._control)
-        return _Round(variables, recipe, arithmetic, tree.entries, time.monotonic() - began, searching)
+        return _Round(variables, recipe, arithmetic, tree.entries, building, searching)
 
-    def _search(self, current: _Round, seconds: float) -> None:
-        end = time.monotonic() + seconds
-        with closing(search_in_pieces(self._tree_of(current.recipe), self._record, self._control)) as walks:
-            for walk in walks:
+    def _search(self, current: _Round, seconds: float) -> Generator[tuple[float, float], None, None]:
+        tree = self._tree_of(current.recipe)
+        each = _node_seconds(tree)
+        with closing(search_in_pieces(tree, each, self._record, self._control)) as walks:
+            for walk, bound in walks:
                 self._note(current.variables, walk)
-                if self._record.proved or walk.tied or (walk.left and time.monotonic() > end):
+                self._record.raise_bound(NAME, bound)
+                seconds -= (work := walk.nodes * each / workers(self._control))
+                yield work, 0.0
+                if self._record.proved or walk.tied or (walk.left and seconds < 0):
                     return
 
     def _note(self, variables: list[int], walk: Walk) -> None:
-        self._record.nodes += walk.nodes
+        self._record.count(walk.nodes)
         self._tied |= walk.tied
         if walk.bits is not None:
-            self._record.offer(walk.cutoff, variables, walk.bits)
+            self._record.offer(NAME, walk.cutoff, variables, walk.bits)
+
+
+def _node_seconds(tree: Tree) -> float:
+    return _NODE_SECONDS * max(1, tree.relaxation.arithmetic.slowness / 10, tree.node_bytes / 40)
 
 
 def _by_weight(plan: Plan) -> list[int]:

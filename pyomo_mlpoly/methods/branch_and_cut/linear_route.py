@@ -24,7 +24,6 @@ from pyomo_mlpoly.presolve.labels import interchangeable_labels
 from pyomo_mlpoly.presolve.rlt import rlt
 from pyomo_mlpoly.relaxations.mix import mix
 
-_SEARCH_SHARE = 0.2
 # Beyond this, GLPK's simplex falls far behind that of HiGHS.
 _MOST_GLPK_ROWS = 6_000
 
@@ -45,7 +44,7 @@ def by_branch_and_cut(problem: Problem, control: Control, start: Floats | None) 
 
     A lean tree has no heuristics and no general cuts, so it needs a solution to start from.
     """
-    start = local_search(problem, control.within(_SEARCH_SHARE * control.remaining()), start)
+    start = local_search(problem, control, start)
     return _tightened(problem, control, start, lean=start is not None and products_dominate(problem))
 
 

@@ -12,7 +12,7 @@ from pyomo_mlpoly.core.ranges import binary_nodes
 from pyomo_mlpoly.core.rows import Rows
 from pyomo_mlpoly.presolve.labels import assignments
 
-_MOST_LABELS = 640
+MOST_LABELS = 640
 _MOST_ROW_ENTRIES = 2_000_000
 # Sums of floats must resolve the smallest coefficient with some digits to spare.
 _WIDEST_RATIO = 1e11
@@ -45,7 +45,7 @@ class Choices:
 def choices_of(problem: Problem) -> Choices | None:
     """None unless the problem is small, binary and quadratic, with linear rows and tame numbers."""
     graph, rows, n_nodes = problem.graph, problem.rows, problem.graph.n_nodes
-    if n_nodes > _MOST_LABELS or graph.rank != 2 or problem.derived or len(problem.complements):
+    if n_nodes > MOST_LABELS or graph.rank != 2 or problem.derived or len(problem.complements):
         return None
     if not (binary_nodes(problem) & (problem.lower < problem.upper)).all() or (rows.columns >= n_nodes).any():
         return None
@@ -57,7 +57,7 @@ def choices_of(problem: Problem) -> Choices | None:
     ):
         return None
     nodes, valid, others = _groups(problem)
-    if nodes.size > _MOST_LABELS or nodes.size * len(others) > _MOST_ROW_ENTRIES:
+    if nodes.size > MOST_LABELS or nodes.size * len(others) > _MOST_ROW_ENTRIES:
         return None
 
     # The extra last row and column stand for node -1.

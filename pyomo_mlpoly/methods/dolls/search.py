@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-import time
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
@@ -11,17 +10,18 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pyomo_mlpoly.core.arrays import Bools, Floats, Ints
-from pyomo_mlpoly.core.control import Control, Progress
 from pyomo_mlpoly.core.precision import Precision
 from pyomo_mlpoly.core.problem import Problem
-from pyomo_mlpoly.core.result import Result, Status
+from pyomo_mlpoly.methods.best import Best
 from pyomo_mlpoly.methods.dolls.choices import Choices, choices_of, with_conflicts
 from pyomo_mlpoly.methods.dolls.preparation import centred, interchangeable, search_order
+from pyomo_mlpoly.methods.protocol import Steps
 
 NAME = "doll search"
 
 _CHUNK_ENTRIES = 1 << 17
 _LEAST_CHUNK = 64
+_STEP_SECONDS, _ENTRY_SECONDS = 6e-5, 3e-9
 _SINGLE_PRECISION = 1 << 22
 _DOUBLE_PRECISION = 1 << 50
 _ROUNDING = 1e-14
@@ -68,55 +68,43 @@ class DollSearch:
         self._dolls = np.zeros(count + 1)
         self._solved = count
         self._value, self._labels = math.inf, np.zeros(0, np.int16)
-        self._start: Ints | None = None
-        self._final = self._done = False
-        self._nodes, self.seconds = 0, 0.0
+        self._final = False
+        self._nodes = self._entries = 0
         self._history: list[int] = []
-        self._steps = self._all_dolls()
 
     @staticmethod
     def of(problem: Problem) -> DollSearch | None:
         choices = choices_of(problem)
         return None if choices is None else DollSearch(problem, choices)
 
-    def run(self, control: Control, start: Floats | None = None) -> Result:
-        """Go on until the proof or a stop. ``start`` is a feasible point, which the last search must beat."""
-        if start is not None:
-            self._start = np.append(start[: self._problem.graph.n_nodes], 0.5)[self._choices.nodes].argmax(
-                axis=1
-            )
-        began = notified = time.monotonic()
-        while not self._done and not control.stopped():
-            self._done = next(self._steps, True) is True
-            if time.monotonic() > notified + 1:
-                notified, result = time.monotonic(), self._result(control)
-                control.notify(Progress(NAME, result.bound, result.objective, nodes=self._nodes))
-        self.seconds += time.monotonic() - began
-        return self._result(control)
+    def steps(self, best: Best) -> Steps:
+        """Go on until the proof, a chunk of assignments at each step."""
+        self._best, told = best, (self._count, math.inf)
+        for _ in self._all_dolls():
+            work, self._entries = _STEP_SECONDS + self._entries * _ENTRY_SECONDS, 0
+            if told != (state := (self._solved, self._value if self._final else math.inf)):
+                told = state
+                self._offer()
+                tables = np.triu(self._choices.pair.min(axis=(1, 3)), 1)[: self._solved].sum()
+                least = self._choices.unary.min(axis=1).sum() + tables + self._dolls[self._solved]
+                best.raise_bound(NAME, self._choices.offset + self._unit * float(least - self._least_gain))
+            yield work
+        self._offer()
+        best.conclude(NAME)
 
     def forecast(self) -> float:
-        """The seconds needed in all, if the dolls go on growing as the last few have."""
-        done = np.array([*self._history, self._nodes]) + 1.0
-        span = min(len(done) - 1, 6)
-        growth = (done[-1] / done[-1 - span]) ** (1 / max(span, 1))
+        """How many times the work so far is needed, if the dolls go on growing as the last few have."""
+        done = np.array([*self._history[-6:], self._nodes]) + 1.0
+        span = len(done) - 1
+        growth = (done[-1] / done[0]) ** (1 / max(span, 1))
         overrun = done[-1] / done[-1 - min(span, 1)]
-        return self.seconds * overrun * math.exp(min(math.log(growth) * (self._solved + 1), 100))
+        return overrun * math.exp(min(math.log(growth) * (self._solved + 1), 100))
 
-    def _result(self, control: Control) -> Result:
-        problem, choices = self._problem, self._choices
-        point, objective = None, math.inf
+    def _offer(self) -> None:
         if self._final and self._value < math.inf:
-            values = np.zeros(problem.graph.n_nodes + 1)
-            values[choices.nodes[np.arange(self._count), self._labels]] = 1
-            point = problem.complete(values)
-            objective = problem.objective(point)
-        if self._done:
-            status = Status.INFEASIBLE if point is None else Status.OPTIMAL
-            return Result(status, point, objective, objective, NAME, self._nodes)
-        tables = np.triu(choices.pair.min(axis=(1, 3)), 1)[: self._solved].sum()
-        least = choices.unary.min(axis=1).sum() + tables + self._dolls[self._solved] - self._least_gain
-        bound = min(choices.offset + self._unit * float(least), objective)
-        return Result(control.stopped() or Status.TIME_LIMIT, point, objective, bound, NAME, self._nodes)
+            values = np.zeros(self._problem.graph.n_nodes + 1)
+            values[self._choices.nodes[np.arange(self._count), self._labels]] = 1
+            self._best.offer(NAME, values)
 
     def _all_dolls(self) -> Iterator[None]:
         unary = self._choices.unary
@@ -130,8 +118,9 @@ class DollSearch:
             self._dolls[first], self._solved = self._value, first
             self._history.append(self._nodes)
         self._value += unary[np.arange(self._count), self._labels].sum()
-        if self._start is not None:
-            groups, labels = np.arange(self._count), self._start
+        if (start := self._best.point) is not None:
+            groups = np.arange(self._count)
+            labels = np.append(start[: self._problem.graph.n_nodes], 0.5)[self._choices.nodes].argmax(axis=1)
             pairs = self._choices.pair[groups, labels][:, groups, labels]
             if (value := unary[groups, labels].sum() + np.triu(pairs).sum()) < self._value:
                 self._value, self._labels = value, labels.astype(np.int16)
@@ -193,7 +182,8 @@ class DollSearch:
             following = ahead[1:].take(parent, axis=2, mode="clip")
             following += self._pair[group, group + 1 :].take(label, axis=2, mode="clip")
             labels = np.vstack((states.labels.take(parent, axis=1, mode="clip"), label.astype(np.int16)))
-            self._nodes += len(chunk)
+            self._nodes, self._entries = self._nodes + len(chunk), self._entries + following.size
+            self._best.nodes += len(chunk)
             yield _States(labels, states.spent[parent] + ahead[0].ravel()[chunk], following)
 
     def _cutoff(self) -> float:

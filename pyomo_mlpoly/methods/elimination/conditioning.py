@@ -9,30 +9,34 @@ from dataclasses import replace
 from pyomo_mlpoly.core.control import Control
 from pyomo_mlpoly.methods.elimination.buckets import Buffers, Case, solve_case
 from pyomo_mlpoly.methods.jobs import run_jobs, workers
+from pyomo_mlpoly.methods.protocol import Steps
 from pyomo_mlpoly.methods.tables.network import Network
 from pyomo_mlpoly.methods.tables.planning import MAX_CONDITIONED, Plan, Schedule
 from pyomo_mlpoly.methods.tables.record import Record
+
+NAME = "elimination"
 
 _JOB_SECONDS = 0.25
 _CHEAP_SPLIT = 1.12
 _PARALLEL_SPLIT = 1.5
 
 
-def eliminate_cases(plan: Plan, record: Record, control: Control) -> None:
-    """Prove the optimum of a plan that fits. Raises ``StoppedError`` if the control stops it first."""
+def eliminate_cases(plan: Plan, record: Record, control: Control) -> Steps:
+    """Prove the optimum of a plan that fits, a job at each step. Raises ``StoppedError`` at a stop."""
     schedule, control = _schedule(plan, control)
     variables = [*schedule.order.variables, *reversed(schedule.conditioned)]
     network = plan.network.reorder(variables, schedule.pinned)
     free, buffers = len(schedule.order.variables), Buffers()
     fixings = _fixings(network, range(free, len(variables)), ())
     cases = (Case(rest, free, fixed, plan.arithmetic, buffers) for rest, fixed in fixings)
-    record.method = "elimination"
+    each = plan.seconds_of(schedule) / schedule.cases / workers(control)
     for case, (value, bits) in run_jobs(solve_case, lambda: next(cases, None), control):
         if value != math.inf:
-            record.offer(int(value), variables, [*bits, *case.values])
+            record.offer(NAME, int(value), variables, [*bits, *case.values])
         if record.proved:
             return
-    record.close()
+        yield each
+    record.close(NAME)
 
 
 def _fixings(

@@ -1,100 +1,84 @@
-"""Simulated annealing that moves many variables at once, for sparse objectives."""
+"""One run of simulated annealing, which can be put aside between any two sweeps."""
 
 from __future__ import annotations
 
-from functools import reduce
-from itertools import pairwise
-from operator import or_
+import math
+from typing import Any
 
 import numpy as np
 
-from pyomo_mlpoly.core.arrays import Bools, Ints, owners, starts_of
-from pyomo_mlpoly.core.control import Control
-from pyomo_mlpoly.methods.local_search.landscape import Landscape
-from pyomo_mlpoly.methods.local_search.quotas import Quotas
+from pyomo_mlpoly.core.arrays import Bools, Floats
+from pyomo_mlpoly.kernels import Kernels
+from pyomo_mlpoly.methods.local_search.kernels import LUCK_BITS, RECORD, VISITS
+from pyomo_mlpoly.methods.local_search.neighbourhood import Neighbourhood
 
-_SMALLEST_CLASS = 8  # on average; with fewer variables at a time, single flips are as fast
-_FEWEST_VARIABLES, _FEWEST_SWEEPS = 48, 10
-_HOT, _COLD = 0.35, 0.13  # temperatures, as shares of the mean effect of a move
+KERNELS = Kernels("pyomo_mlpoly.methods.local_search.kernels")
+SLOWNESS = 100
+"""How many times slower the kernel is as plain Python."""
 
-
-class _Class:
-    """Variables of which no two share a term, so that all can move in one step."""
-
-    def __init__(self, land: Landscape, members: Ints, group: Ints, terms: Ints, literals: Ints) -> None:
-        self._members, self._terms, self._positive = members, terms, 1 - (literals & 1)
-        self._member = np.searchsorted(members, literals >> 1)
-        self._weight = land.weight[terms] * (2 * self._positive - 1)
-        (self._grouped,) = np.nonzero(group[members] >= 0)
-        self._group = np.unique(group[members[self._grouped]], return_inverse=True)[1]
-
-    def move(self, values: Bools, counts: Ints, temperature: float, rng: np.random.Generator) -> float:
-        """Offer each member a flip, and draw anew the one of each group that is 1.
-
-        Returns the total size of the members' slopes.
-        """
-        before = values[self._members]
-        rest = counts[self._terms] - (before[self._member] ^ self._positive)
-        slope = np.bincount(self._member, self._weight * (rest == 0), len(before))
-        luck = rng.standard_exponential(len(before))
-        after = before ^ (np.where(before, -slope, slope) < temperature * luck)
-        if len(grouped := self._grouped):
-            race = slope[grouped] + (temperature + 1e-9) * np.log(luck[grouped])
-            least, winner = np.full(len(grouped), np.inf), np.zeros(len(grouped), np.int64)
-            np.minimum.at(least, self._group, race)
-            first = race == least[self._group]
-            winner[self._group[first]] = grouped[first]
-            after[grouped] = winner[self._group] == grouped
-        values[self._members], counts[self._terms] = after, rest + (after[self._member] ^ self._positive)
-        return float(np.abs(slope).sum())
+_LUCK = -np.log((np.arange(1 << LUCK_BITS) + 0.5) / (1 << LUCK_BITS))
+_VISIT_SECONDS = 1.2e-9
+_VISITS_A_VARIABLE = 3
+_SETTLING_SWEEPS = 3
+# A run starts where this share of the moves out of a local minimum is taken, and ends this much colder.
+_HOT_SHARE, _COOLING = 0.12, 0.12
+_LAST_SWEEPS = 2  # at no temperature
 
 
-def anneal(
-    land: Landscape, quotas: Quotas, values: Bools, work: float, rng: np.random.Generator, control: Control
-) -> Bools | None:
-    """A low point of the objective, or None if its terms are dense or a row is no quota of 1.
+class Run:
+    """Cools from a temperature that suits the landscape, in this much work of the compiled kernel."""
 
-    The groups and the other variables are coloured so that no term holds two of one colour.
-    """
-    n, variable, term = len(values), land.literals >> 1, owners(land.starts)
-    negated_member = (quotas.group[variable] >= 0) & (land.literals & 1 == 1)
-    if n < _FEWEST_VARIABLES or land.row.any() or (quotas.quota > 1).any() or negated_member.any():
-        return None
-    unit = np.where(quotas.group >= 0, n + quotas.group, np.arange(n))
-    starts = starts_of(np.bincount(unit[variable], minlength=n + len(quotas.quota)))
-    colour = _colours(starts, term[np.argsort(unit[variable], kind="stable")], n // _SMALLEST_CLASS)
-    if colour is None:
-        return None
-    colour, classes = colour[unit], []
-    for shade in np.unique(colour):
-        own = colour[variable] == shade
-        classes.append(
-            _Class(land, np.flatnonzero(colour == shade), quotas.group, term[own], land.literals[own])
-        )
+    def __init__(self, near: Neighbourhood, values: Bools, work: float, seed: Any, *, compiled: bool) -> None:
+        self._near, self._work, self._compiled = near, work, compiled
+        self._state = near.state_at(values, np.random.default_rng(seed))
+        self._hot, self._sweeps = math.nan, 0
+        self.spent, self.done = 0.0, False
 
-    values, counts = values.copy(), land.false_counts(values)
-    typical = sum(each.move(values, counts, 0, rng) for each in classes) / n
-    sweep = (30 if quotas.members else 20) * len(classes) + len(term) / 80 + n / 40
-    cooling = np.linspace(_HOT, _COLD, max(int(work / sweep), _FEWEST_SWEEPS))
-    for temperature in [*cooling * typical, 0, 0]:
-        if control.stopped():
-            break
-        for each in classes:
-            each.move(values, counts, temperature, rng)
-    return values
+    @property
+    def record(self) -> float:
+        """The least value of a feasible point so far, in the landscape's units."""
+        return float(self._state.totals[RECORD])
+
+    @property
+    def values(self) -> Bools:
+        """That point, or the present one if none was feasible."""
+        return (self._state.record if self.record < math.inf else self._state.values) > 0
+
+    def advance(self, work: float) -> float:
+        """Do about this much work, and return it."""
+        before = self.spent
+        if not self._sweeps:
+            self._sweep(np.zeros(_SETTLING_SWEEPS))
+            self._hot = _temperature(self._state.tried)
+        while not self.done and self.spent < before + work:
+            each = self.spent / self._sweeps
+            count = min(self._sweeps, math.ceil(min(work, self._work - self.spent) / each))
+            if self.spent + _LAST_SWEEPS * each >= self._work:
+                self._sweep(np.zeros(_LAST_SWEEPS))
+                self.done = True
+            else:
+                progress = np.minimum((self.spent + each * np.arange(count)) / self._work, 1)
+                self._sweep(self._hot * (1 - (1 - _COOLING) * progress))
+        return self.spent - before
+
+    def _sweep(self, temperatures: Floats) -> None:
+        near, state = self._near, self._state
+        if self._compiled:
+            KERNELS.load().anneal(near.terms, near.limits, state, _LUCK, temperatures)
+        else:
+            views = (type(part)(*map(memoryview, part)) for part in (near.terms, near.limits, state))
+            KERNELS.plain().anneal(*views, memoryview(_LUCK), temperatures.tolist())
+        self._sweeps += len(temperatures)
+        visits = int(state.counts[VISITS]) + self._sweeps * (_VISITS_A_VARIABLE * near.n + 20)
+        self.spent = _VISIT_SECONDS * visits
 
 
-def _colours(starts: Ints, terms: Ints, most: int) -> Ints | None:
-    """Give each run of terms the first colour that they all lack, unless that takes over ``most``."""
-    flat, colours = terms.tolist(), []
-    used = [0] * (max(flat, default=0) + 1)
-    for start, end in pairwise(starts.tolist()):
-        own = flat[start:end]
-        taken = reduce(or_, map(used.__getitem__, own), 0)
-        bit = ~taken & (taken + 1)
-        if bit.bit_length() > most:
-            return None
-        colours.append(bit.bit_length() - 1)
-        for term in own:
-            used[term] |= bit
-    return np.array(colours)
+def _temperature(costs: Floats) -> float:
+    """The temperature at which ``_HOT_SHARE`` of the moves with these costs would be taken."""
+    uphill = np.sort(costs[costs > 1e-9])
+    if not len(uphill):
+        return 0.1
+    sample = uphill[:: 1 + len(uphill) // 200]
+    trials = np.geomspace(sample[0] / 4, sample[-1], 60)
+    taken = np.exp(-sample / trials[:, None]).mean(axis=1)
+    return float(trials[np.argmax(taken >= _HOT_SHARE)])

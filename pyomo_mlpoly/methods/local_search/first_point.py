@@ -7,14 +7,19 @@ import numpy as np
 from pyomo_mlpoly.core.arrays import Bools, Floats
 from pyomo_mlpoly.core.control import Control
 from pyomo_mlpoly.core.problem import Problem
-from pyomo_mlpoly.methods.local_search.annealing import anneal
+from pyomo_mlpoly.methods.local_search.annealing import KERNELS, SLOWNESS, Run
 from pyomo_mlpoly.methods.local_search.finishing import Finisher
 from pyomo_mlpoly.methods.local_search.landscape import Landscape, landscape
-from pyomo_mlpoly.methods.local_search.quotas import split_quotas
-from pyomo_mlpoly.methods.local_search.tabu import tabu_search
+from pyomo_mlpoly.methods.local_search.neighbourhood import neighbourhood
 
-# Work is counted, not timed, so that runs repeat. Its unit is roughly a microsecond.
-_WORK_PER_TERM, _WORK_PER_VARIABLE, _MOST_WORK = 12, 40, 1_000_000
+# The work, as plain Python: little beside what an LP of that size takes.
+_WORK_PER_TERM, _WORK_PER_VARIABLE, _MOST_WORK = 15e-6, 80e-6, 1.0
+# From this much work it pays to load the compiled kernel, which then does ten times as much.
+_WORTH_LOADING = 0.25
+_ATTEMPTS = 3  # while no feasible point is known
+_STRETCH = 0.02
+SETUP_SECONDS = 1e-6
+"""What laying a problem out costs, for each literal of each term."""
 
 
 def local_search(
@@ -25,35 +30,41 @@ def local_search(
     It is no worse than a feasible ``start``, which gives a value or NaN for each node. The work
     is in proportion to the number of terms, up to about a second, times ``effort``.
     """
-    finisher, given = Finisher(problem), _guess(problem, start)
+    finisher, given = Finisher(problem), guess(problem, start)
     candidates = [problem.complete(given), point := finisher.completed(given)]
     if not control.stopped():
         land = landscape(problem)
         if len(land.weight):
-            size = _WORK_PER_TERM * len(land.weight) + _WORK_PER_VARIABLE * (len(land.nodes) + 10)
-            work = effort * min(size * (2 if land.row.any() else 1), _MOST_WORK)
             point = point.copy()
-            point[land.nodes] = _walk(land, point[land.nodes] > 0, work, control)
+            point[land.nodes] = _annealed(land, point[land.nodes] > 0, effort, control)
             candidates.append(point := finisher.completed(point))
         if finisher.approximate:
             candidates += finisher.improved(point, land.nodes, effort, control)
     return min(filter(problem.is_feasible, candidates), key=problem.objective, default=None)
 
 
-def _guess(problem: Problem, start: Floats | None) -> Floats:
+def guess(problem: Problem, start: Floats | None) -> Floats:
     """The start's values; elsewhere 0, or the middle of a continuous variable's bounds."""
-    guess = np.zeros(problem.graph.n_nodes)
+    values = np.zeros(problem.graph.n_nodes)
     bounded = ~problem.integer & np.isfinite(problem.lower) & np.isfinite(problem.upper)
-    guess[bounded] = problem.lower[bounded] / 2 + problem.upper[bounded] / 2
-    return guess if start is None else np.where(np.isfinite(start[: len(guess)]), start[: len(guess)], guess)
+    values[bounded] = problem.lower[bounded] / 2 + problem.upper[bounded] / 2
+    return (
+        values if start is None else np.where(np.isfinite(start[: len(values)]), start[: len(values)], values)
+    )
 
 
-def _walk(land: Landscape, values: Bools, work: float, control: Control) -> Bools:
-    rng = np.random.default_rng(0)
-    land, quotas = split_quotas(land)
-    values = quotas.met(values, rng)
-    if not len(land.weight):
-        return values
-    if (cooled := anneal(land, quotas, values, 0.8 * work, rng, control)) is not None:
-        values, work = cooled, 0.2 * work
-    return tabu_search(land, quotas, values, work, rng, control)
+def _annealed(land: Landscape, values: Bools, effort: float, control: Control) -> Bools:
+    size = _WORK_PER_TERM * len(land.weight) + _WORK_PER_VARIABLE * (len(land.nodes) + 10)
+    work = effort * min(size * (2 if land.row.any() else 1), _MOST_WORK)
+    compiled = work >= _WORTH_LOADING and KERNELS.ready()
+    near, slowness = neighbourhood(land), 1 if compiled else SLOWNESS
+    for attempt in range(_ATTEMPTS):
+        run = Run(
+            near, values, work / (10 if compiled else slowness), [control.seed, attempt], compiled=compiled
+        )
+        while not run.done and not control.stopped():
+            control.checkpoint(slowness * run.advance(_STRETCH / slowness))
+        if run.record < np.inf or control.stopped():
+            break
+        values = np.random.default_rng(attempt).random(len(values)) < 0.9  # long products are flat elsewhere
+    return run.values

@@ -6,8 +6,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pyomo_mlpoly.core.arrays import Bools, Floats, Ints, gather, owners, starts_of, whole_bounds
+from pyomo_mlpoly.core.arrays import Bools, Floats, Ints, gather, owners, starts_of
 from pyomo_mlpoly.core.problem import Problem
+from pyomo_mlpoly.core.ranges import binary_columns, node_bounds
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,34 +29,10 @@ class Landscape:
     lower: Floats
     upper: Floats
 
-    def false_literals(self, values: Bools) -> Ints:
-        """1 for each literal that is false, and 0 for the others."""
-        return np.column_stack((~values, values)).ravel().astype(np.int64)
-
-    def false_counts(self, values: Bools) -> Ints:
-        """The number of false literals in each term."""
-        return np.add.reduceat(self.false_literals(values)[self.literals], self.starts[:-1])
-
-
-def binaries(problem: Problem) -> Bools:
-    """The columns whose value is 0 or 1 and does not come from a gate or a total."""
-    binary = problem.integer & (problem.lower > -1) & (problem.upper < 2)
-    binary[[item.column for item in problem.derived]] = False
-    return np.concatenate((binary, np.ones(problem.graph.n_edges, bool)))
-
-
-def node_bounds(problem: Problem) -> tuple[Floats, Floats]:
-    """The bounds, rounded for integers, and passed from each complement to its variable and back."""
-    lower, upper = whole_bounds(problem.lower, problem.upper, problem.integer)
-    for source, target in (problem.complements.T, problem.complements.T[::-1]):
-        np.maximum.at(lower, target, 1 - upper[source])
-        np.minimum.at(upper, target, 1 - lower[source])
-    return lower, upper
-
 
 def landscape(problem: Problem) -> Landscape:
     """The problem without its other variables. It is the same problem if there are none."""
-    graph, rows, binary = problem.graph, problem.rows, binaries(problem)
+    graph, rows, binary = problem.graph, problem.rows, binary_columns(problem)
     low, high = node_bounds(problem)
     free = binary[: graph.n_nodes] & (low < high)
     free[problem.complements[:, 0]] = False

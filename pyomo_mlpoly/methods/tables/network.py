@@ -12,6 +12,7 @@ from itertools import combinations, pairwise
 import numpy as np
 
 from pyomo_mlpoly.core.problem import Problem, row_margins
+from pyomo_mlpoly.core.ranges import binary_nodes, node_bounds
 from pyomo_mlpoly.methods.tables.factors import (
     Constraint,
     Literals,
@@ -103,9 +104,8 @@ class Network:
 
 def is_binary(problem: Problem) -> bool:
     """Whether every node is a binary or the complement of one, and every coefficient is finite."""
-    nodes = problem.integer & (problem.lower > -1) & (problem.upper < 2)
     finite = np.isfinite(problem.cost).all() and np.isfinite(problem.rows.values).all()
-    return bool(not problem.derived and nodes.all() and finite and math.isfinite(problem.offset))
+    return bool(binary_nodes(problem).all() and finite and math.isfinite(problem.offset))
 
 
 def network_of(problem: Problem) -> tuple[Network, Fraction]:
@@ -126,16 +126,6 @@ def network_of(problem: Problem) -> tuple[Network, Fraction]:
     return Network(constant, terms, products, _constraints(problem, columns)), unit
 
 
-def free_bounds(problem: Problem) -> tuple[list[int], list[int]]:
-    """The least and greatest value of each node, given the bounds of its complements too."""
-    lower, upper = (problem.lower > 0).astype(int), (problem.upper >= 1).astype(int)
-    upper[(problem.upper < 0) | (problem.lower > 1)] = -1
-    complement, original = problem.complements.T
-    np.maximum.at(lower, original, 1 - upper[complement])
-    np.minimum.at(upper, original, 1 - lower[complement])
-    return lower.tolist(), upper.tolist()
-
-
 def _integers(costs: list[float]) -> tuple[list[int], Fraction]:
     """Coprime integers and a unit whose products are exactly these floats."""
     ratios = [cost.as_integer_ratio() for cost in costs]
@@ -153,7 +143,7 @@ def _literals(problem: Problem) -> Sequence[Literals | None]:
     literal = list(range(problem.graph.n_nodes))
     for complement, original in problem.complements.tolist():
         literal[complement] = ~original
-    bounds = enumerate(zip(*free_bounds(problem), strict=True))
+    bounds = enumerate(zip(*(ends.tolist() for ends in node_bounds(problem)), strict=True))
     true = {node if low else ~node for node, (low, high) in bounds if low >= high}
 
     def simplified(nodes: Scope) -> Literals | None:

@@ -1,4 +1,4 @@
-"""The best point and the best bound of one solve."""
+"""A task's best point and bound in the exact integers of its network."""
 
 from __future__ import annotations
 
@@ -7,84 +7,80 @@ import sys
 from collections.abc import Sequence
 from fractions import Fraction
 
-import numpy as np
-
 from pyomo_mlpoly.core.arrays import Floats
-from pyomo_mlpoly.core.control import Control, Progress
-from pyomo_mlpoly.core.problem import Problem
-from pyomo_mlpoly.core.result import Result, Status
-from pyomo_mlpoly.methods.tables.network import free_bounds
-from pyomo_mlpoly.methods.tables.planning import Plan
+from pyomo_mlpoly.core.ranges import node_bounds
+from pyomo_mlpoly.methods.jobs import Watch
+from pyomo_mlpoly.methods.protocol import Task
+from pyomo_mlpoly.methods.tables.network import network_of
+from pyomo_mlpoly.methods.tables.planning import plan_for
 
 
 class Record:
-    """Values are integers in the units of the plan's network, so that comparisons are exact."""
+    """Comparisons here are exact. All that it learns goes on to the task's record, and back."""
 
-    def __init__(self, problem: Problem, plan: Plan, control: Control) -> None:
-        self._problem, self._network, self._unit, self._control = problem, plan.network, plan.unit, control
-        self._lowest = np.array(free_bounds(problem)[0], dtype=float)
-        self._best: Floats | None = None
-        self._bound, self._value = plan.network.limits[0], plan.network.limits[1] + 1
-        self.cutoff = self._value
+    def __init__(self, task: Task) -> None:
+        self.plan = plan_for(*network_of(task.problem), task.control.memory, Watch.of(task.control))
+        self.is_paid = False
+        self._problem, self._best, self._rel_gap = task.problem, task.best, task.control.rel_gap
+        self._lowest, highest = node_bounds(task.problem)
+        self._bound, self._value = self.plan.network.limits[0], self.plan.network.limits[1] + 1
+        self._cutoff = self._value
+        self._point: Floats | None = None
+        self._seen: Floats | None = None
+        if (self._lowest > highest).any():
+            self._best.conclude("presolve")
+
+    @property
+    def cutoff(self) -> int:
         """Only points with a value below this are still of interest."""
-        self.nodes = 0
-        self.method = "search"
+        if (point := self._best.point) is not self._seen and point is not None:
+            self._seen = point
+            self._keep(self.plan.network.value(point[: len(self._lowest)].astype(int).tolist()), point)
+        return self._cutoff
 
     @property
     def proved(self) -> bool:
         return self._bound >= self.cutoff
 
-    def start_from(self, start: Floats) -> None:
-        point = self._problem.complete(start)
-        if self._problem.is_feasible(point):
-            bits = point[: self._problem.graph.n_nodes].astype(int).tolist()
-            self.offer(self._network.value(bits), range(len(bits)), bits)
+    def count(self, nodes: int) -> None:
+        self._best.nodes += nodes
 
-    def offer(self, value: int, variables: Sequence[int], bits: Sequence[int]) -> None:
+    def offer(self, method: str, value: int, variables: Sequence[int], bits: Sequence[int]) -> None:
         """Keep a feasible point if it is the best so far."""
-        if value >= self._value:
-            return
-        self._value, self._best = value, self._lowest.copy()
-        self._best[list(variables)] = bits
-        gap = Fraction(min(self._control.rel_gap, 1e9)) * abs(self._cost(value)) / self._unit
-        self.cutoff = min(self.cutoff, value - math.floor(gap))
-        self._report()
+        point = self._lowest.copy()
+        point[list(variables)] = bits
+        if self._keep(value, point) and self._best.offer(method, point, ties=True):
+            self._seen = self._best.point
+        self.raise_bound(method, self._bound)
 
-    def raise_bound(self, bound: float) -> None:
+    def raise_bound(self, method: str, bound: float) -> None:
         """Note that every point below the cutoff has at least this value, which may be infinite."""
-        if min(bound, self.cutoff) > self._bound:
-            self._bound = int(min(bound, self.cutoff))
-            self._report()
+        self._bound = max(self._bound, int(min(bound, self.cutoff)))
+        if self._bound >= self._value:
+            self.close(method)
+        else:
+            # Strictly below, so that rounding cannot end the task before the integers do.
+            self._best.raise_bound(method, math.nextafter(self._float_below(self._bound), -math.inf))
+            if self.proved:
+                self._best.conclude(method)
 
-    def close(self) -> None:
+    def close(self, method: str) -> None:
         """Note that no point is better than the best so far."""
         self._bound = self._value
-        self._report()
+        self._best.offer(method, self._point, ties=True)
+        self._best.conclude(method)
+        self._best.bound = self._best.objective
 
-    def result(self) -> Result:
-        """The outcome. One that is not proved, and not interrupted, has run out of time."""
-        if self._best is None and not self.proved:
-            self.start_from(self._lowest)
-        if self.proved:
-            status = Status.INFEASIBLE if self._best is None else Status.OPTIMAL
-        else:
-            status = self._control.stopped() or Status.TIME_LIMIT
-        bound = math.inf if status is Status.INFEASIBLE else self._float_below(self._bound)
-        if self._best is None:
-            return Result(status, bound=bound, method=self.method, nodes=self.nodes)
-        point = self._problem.complete(self._best)
-        objective = self._problem.objective(point)
-        return Result(
-            status,
-            point,
-            objective,
-            objective if self._bound >= self._value else bound,
-            self.method,
-            self.nodes,
-        )
+    def _keep(self, value: int, point: Floats) -> bool:
+        if value >= self._value:
+            return False
+        self._value, self._point = value, point
+        gap = Fraction(min(self._rel_gap, 1e9)) * abs(self._cost(value)) / self.plan.unit
+        self._cutoff = min(self._cutoff, value - math.floor(gap))
+        return True
 
     def _cost(self, value: int) -> Fraction:
-        return value * self._unit + Fraction(self._problem.offset)
+        return value * self.plan.unit + Fraction(self._problem.offset)
 
     def _float_below(self, value: int) -> float:
         cost = self._cost(value)
@@ -92,11 +88,3 @@ class Record:
             return -math.inf if cost < 0 else sys.float_info.max
         nearest = float(cost)
         return nearest if nearest <= cost else math.nextafter(nearest, -math.inf)
-
-    def _report(self) -> None:
-        if self._best is None and self.proved:
-            return
-        objective = math.inf if self._best is None else self._float_below(self._value)
-        self._control.notify(
-            Progress(self.method, self._float_below(self._bound), objective, nodes=self.nodes)
-        )

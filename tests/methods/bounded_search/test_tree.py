@@ -11,7 +11,7 @@ from pyomo_mlpoly.methods.bounded_search.pricing import with_prices
 from pyomo_mlpoly.methods.bounded_search.relaxation import Recipe, Relaxation
 from pyomo_mlpoly.methods.bounded_search.tree import Tree
 from pyomo_mlpoly.methods.jobs import Watch
-from pyomo_mlpoly.methods.tables import exact
+from tests.methods.tables import exact
 from tests.methods.tables.problems import STYLES, dense_problem, exact_minimum, random_problem, shrink
 from tests.support import binary_problem
 
@@ -43,7 +43,7 @@ def test_any_prices_give_a_valid_bound_and_the_optimum(style, monkeypatch):
 def test_prices_bring_the_bound_of_a_cardinality_row_near_the_optimum():
     objective = {(v,): -100.0 - v for v in range(30)}
     recipe, _ = recipe_of(binary_problem(30, objective, [(-math.inf, dict.fromkeys(objective, 1.0), 5)]), 8)
-    tree, optimum = Tree(with_prices(recipe, math.inf, FOREVER), FOREVER), sum(range(-129, -124))
+    tree, optimum = Tree(with_prices(recipe, FOREVER), FOREVER), sum(range(-129, -124))
     assert 1.05 * optimum <= tree.least_value([tree.root]) <= optimum
 
 

@@ -4,10 +4,10 @@ from collections import Counter
 import numpy as np
 import pytest
 
-from pyomo_mlpoly.core.control import Control
-from pyomo_mlpoly.core.result import Status
 from pyomo_mlpoly.methods.dolls import search
+from pyomo_mlpoly.methods.dolls.method import Dolls
 from pyomo_mlpoly.methods.dolls.search import DollSearch
+from tests.methods.support import paused_results, run
 from tests.solving.models import INF, assert_solved, labelled, polynomial, random_row, total
 from tests.support import binary_problem, enumerated_minimum
 
@@ -17,8 +17,8 @@ STYLES = ["whole", "fractional", "decimal", "tiny", "huge"]
 def solved(problems):
     """How many of the problems the search takes on. It must get each of them right."""
     searches = [(problem, found) for problem in problems if (found := DollSearch.of(problem))]
-    for problem, found in searches:
-        assert_solved(problem, found.run(Control()), enumerated_minimum(problem))
+    for problem, _ in searches:
+        assert_solved(problem, run(problem, [Dolls]), enumerated_minimum(problem))
     return len(searches)
 
 
@@ -62,26 +62,16 @@ def test_a_quadratic_assignment_agrees_with_all_permutations():
     costs = (
         sum(flow[i, j] * distance[p[i], p[j]] for i, j in pairs) for p in itertools.permutations(range(n))
     )
-    assert_solved(problem, DollSearch.of(problem).run(Control()), min(costs))
-
-
-class StopsAfter:
-    def __init__(self, checks):
-        self.checks = checks
-
-    def is_set(self):
-        self.checks -= 1
-        return self.checks < 0
+    assert_solved(problem, run(problem, [Dolls]), min(costs))
 
 
 @pytest.mark.parametrize("seed", [2, 3, 6, 7, 11])
-def test_every_pause_gives_a_valid_bound_and_the_search_goes_on(seed):
+def test_every_pause_gives_a_valid_bound_and_the_search_goes_on(seed, monkeypatch):
+    monkeypatch.setattr(search, "_STEP_SECONDS", 1.0)
     problem = labelled(seed)
-    optimum, dolls, pauses = enumerated_minimum(problem), DollSearch.of(problem), 0
-    while (result := dolls.run(Control(interrupt=StopsAfter(1)))).status is Status.INTERRUPTED:
-        assert result.bound <= optimum <= result.objective
-        pauses += 1
+    optimum, (*pauses, result) = enumerated_minimum(problem), paused_results(problem, [Dolls])
     assert pauses
+    assert all(pause.bound <= optimum <= pause.objective for pause in pauses)
     assert_solved(problem, result, optimum)
 
 

@@ -5,14 +5,10 @@ from itertools import combinations, permutations, product
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
 
 from pyomo_mlpoly.core.control import Control
 from pyomo_mlpoly.core.gates import Gate, Total
 from pyomo_mlpoly.methods.local_search.first_point import local_search
-from pyomo_mlpoly.methods.local_search.landscape import landscape
-from pyomo_mlpoly.methods.local_search.walk import Walk
 from tests.support import binary_problem, enumerated_minimum, random_hypergraph
 
 INF = math.inf
@@ -55,32 +51,6 @@ def test_small_problems_with_rows_complements_and_fixed_nodes_are_mostly_solved(
     found = [(problem, point) for problem, point in zip(problems, points, strict=True) if point is not None]
     assert all(problem.is_feasible(point) for problem, point in found)
     assert sum(problem.objective(point) == enumerated_minimum(problem) for problem, point in found) >= 90
-
-
-@settings(max_examples=40)
-@given(st.integers(0, 2**32))
-def test_a_walk_keeps_the_effect_of_every_flip_up_to_date(seed):
-    rng = np.random.default_rng(seed)
-    land = landscape(random_problem(rng))
-    values = rng.random(len(land.nodes)) < 0.5
-    walk = Walk(land, values)
-
-    def objective_and_violation(values):
-        activity = np.zeros(len(land.lower))
-        for row, weight, term in zip(
-            land.row, land.weight, np.split(land.literals, land.starts[1:-1]), strict=True
-        ):
-            activity[row] += weight * all(values[literal // 2] != literal % 2 for literal in term)
-        return np.array([activity[0], np.abs(activity - np.clip(activity, land.lower, land.upper)).sum()])
-
-    for variable in rng.integers(len(values), size=12):
-        before = objective_and_violation(values)
-        values[variable] ^= True
-        expected = objective_and_violation(values) - before
-        assert [walk.direction[variable] * walk.slope[variable], walk.pain[variable]] == pytest.approx(
-            expected
-        )
-        walk.flip(variable)
 
 
 def test_runs_repeat():

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from pyomo_mlpoly.core.control import Control
-from pyomo_mlpoly.methods.tables import exact
+from tests.methods.tables import exact
 from tests.methods.tables.problems import dense_problem
 from tests.support import binary_problem
 

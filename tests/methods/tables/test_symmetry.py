@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from pyomo_mlpoly.core.control import Control
-from pyomo_mlpoly.methods.tables import exact
+from tests.methods.tables import exact
 from tests.methods.tables.problems import assert_optimal, exact_minimum, shrink, spin_polynomial
 from tests.support import binary_points, binary_problem, random_hypergraph
 
@@ -52,7 +52,7 @@ def test_the_best_sequence_of_length_21_has_the_published_energy(method):
     problem = binary_problem(n, spin_polynomial(spins))
     plan = exact.plan(problem, Control())
     assert len(plan.symmetries.pinned(range(n))) == 2  # all the signs, and every other one
-    assert_optimal(problem, exact.solve(problem, Control(), plan=plan, method=method), 26)
+    assert_optimal(problem, exact.solve(problem, Control(), method=method), 26)
 
 
 def test_the_last_bit_of_a_coefficient_breaks_a_symmetry():

@@ -1,0 +1,20 @@
+"""Loops that Numba compiles, once for each installation and only when they are needed.
+
+A module of kernels marks its functions with ``kernel`` and ``helper``, and imports no Numba itself.
+Its user holds a ``Kernels``, asks whether it is ``ready``, and then calls the functions of ``load()``.
+"""
+
+from pyomo_mlpoly.kernels.loading import Kernels, stop_compiling_at_exit
+from pyomo_mlpoly.kernels.marks import helper, kernel
+
+MODULES = [
+    "pyomo_mlpoly.methods.local_search.kernels",
+]
+
+__all__ = ["MODULES", "Kernels", "helper", "kernel", "load_all", "stop_compiling_at_exit"]
+
+
+def load_all() -> None:
+    """Compile what is not in the cache, and load every kernel into this process."""
+    for module in MODULES:
+        Kernels(module).load()

@@ -1,0 +1,129 @@
+"""Ever longer runs of annealing, beside the exact methods or alone."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from itertools import count
+
+import numpy as np
+
+from pyomo_mlpoly.core.arrays import Floats
+from pyomo_mlpoly.methods.jobs import Watch, run_jobs, workers
+from pyomo_mlpoly.methods.local_search.annealing import KERNELS, Run
+from pyomo_mlpoly.methods.local_search.finishing import Finisher
+from pyomo_mlpoly.methods.local_search.first_point import SETUP_SECONDS, guess, local_search
+from pyomo_mlpoly.methods.local_search.landscape import landscape
+from pyomo_mlpoly.methods.local_search.neighbourhood import neighbourhood
+from pyomo_mlpoly.methods.protocol import Method, Steps, Task
+
+_PROMISE = 0.15
+# Loading Numba takes about as long as the others must then have worked in vain.
+_WAIT = 0.3
+# The first run has about a hundred sweeps. Each next one is longer, until four fill the time limit.
+_FIRST_RUN_SECONDS, _GROWTH, _RUNS_IN_LIMIT = 1e-7, 1.5, 4
+_STRETCH, _EXECUTOR_STRETCH = 0.02, 0.3
+# Alone it ends when this many first runs for each variable have brought nothing; more with a time limit.
+_PATIENCE, _PATIENCE_WITH_LIMIT = 0.5, 50.0
+
+
+class Annealer:
+    """A task's runs of annealing. The methods that need a good point at once share it."""
+
+    def __init__(self, task: Task) -> None:
+        self._task, self._land, self._finisher = task, landscape(task.problem), Finisher(task.problem)
+        self._near = neighbourhood(self._land) if len(self._land.weight) else None
+        self._base = self._finisher.completed(guess(task.problem, task.best.point))
+        self._record = math.inf
+        self.first_run = _FIRST_RUN_SECONDS * (len(self._land.literals) + 20 * len(self._land.nodes))
+        self.spent = self.improved_at = 0.0
+        self._steps = self._runs()
+
+    def steps(self, work: float) -> Steps:
+        """Go on for this much work."""
+        end = self.spent + work
+        while self.spent < end and (cost := next(self._steps, None)) is not None:
+            self.spent += cost
+            yield cost
+
+    def close(self) -> None:
+        self._steps.close()
+
+    def _runs(self) -> Steps:
+        control, crew = self._task.control, workers(self._task.control)
+        fresh, waiting = self._fresh(), list[Run]()
+        stretch = _EXECUTOR_STRETCH if control.executor else _STRETCH
+
+        def next_job() -> tuple[Run, float] | None:
+            run = waiting.pop() if waiting else next(fresh, None)
+            return None if run is None else (run, stretch)
+
+        for _, (run, work) in run_jobs(_advance, next_job, control):
+            if not run.done:
+                waiting.append(run)
+            if run.record < self._record or (run.done and self._finisher.approximate):
+                self._record = min(self._record, run.record)
+                self._offer(run)
+            yield work / crew + 2e-4
+
+    def _fresh(self) -> Iterator[Run]:
+        control, length = self._task.control, self.first_run
+        if self._near is None:
+            return
+        for number in count():
+            rng = np.random.default_rng([control.seed, number])
+            values = rng.random(self._near.n) < rng.choice([0.1, 0.5, 0.9])
+            yield Run(
+                self._near, values if number else self._base[self._land.nodes] > 0, length, rng, compiled=True
+            )
+            length = min(length * _GROWTH ** (1 / workers(control)), control.limit / _RUNS_IN_LIMIT)
+
+    def _offer(self, run: Run) -> None:
+        task, nodes, point = self._task, self._land.nodes, self._base.copy()
+        point[nodes] = run.values
+        points: list[Floats] = [self._finisher.completed(point)]
+        if self._finisher.approximate and run.done and run.spent > 0.05:
+            points += self._finisher.improved(points[0], nodes, 0.2, task.control)
+        for point in points:
+            if task.best.offer(LocalSearch.NAME, point):
+                self.improved_at = self.spent
+
+
+def _advance(job: tuple[Run, float], watch: Watch) -> tuple[Run, float]:
+    run, stretch = job
+    return run, run.advance(stretch)
+
+
+class LocalSearch(Method):
+    """It proves nothing. Its promise stays as the others' fade, so it gets the time that they cannot use."""
+
+    NAME, OPTION = "local search", "local_search"
+
+    def __init__(self, task: Task) -> None:
+        super().__init__(task)
+        size = len(task.problem.graph.nodes) + len(task.problem.rows.values)
+        self._setup, self.promise = SETUP_SECONDS * size, _PROMISE
+        self.ahead = 0.0 if task.forced else _PROMISE * _WAIT
+
+    def steps(self) -> Steps:
+        task, control = self.task, self.task.control
+        if task.forced or not KERNELS.ready():
+            task.best.offer(
+                self.NAME, local_search(task.problem, control.silent(), task.best.point, effort=0.2)
+            )
+        self.kernels, self.ahead = KERNELS, 0.0
+        yield 0.0
+        annealer = task.view(Annealer)
+        try:
+            yield self._setup
+            patience = _PATIENCE if math.isinf(control.limit) else _PATIENCE_WITH_LIMIT
+            patience *= annealer.first_run * (task.problem.graph.n_nodes + 100)
+            if math.isinf(control.limit):
+                patience = min(patience, 10.0)
+            while (left := 3 * annealer.improved_at + patience - annealer.spent) > 0:
+                before = annealer.spent
+                yield from annealer.steps(left)
+                if annealer.spent == before:
+                    break
+        finally:
+            annealer.close()
