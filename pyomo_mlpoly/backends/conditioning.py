@@ -8,9 +8,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from pyomo_mlpoly.core.arrays import Floats, owners, whole_bounds
-from pyomo_mlpoly.core.problem import FEASIBILITY, ROUNDING
 from pyomo_mlpoly.core.program import Program
 from pyomo_mlpoly.core.rows import Rows
+from pyomo_mlpoly.core.tolerances import FEASIBILITY, ROUNDING
 from pyomo_mlpoly.errors import MlpolyError
 
 # The solvers' tolerances are absolute, so the largest entry is brought between these powers of two.

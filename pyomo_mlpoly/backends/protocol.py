@@ -16,8 +16,8 @@ from pyomo_mlpoly.backends.work import REPORT, Prices
 from pyomo_mlpoly.backends.worker import Worker
 from pyomo_mlpoly.core.arrays import Floats, owners
 from pyomo_mlpoly.core.control import Control, Progress
-from pyomo_mlpoly.core.problem import FEASIBILITY
 from pyomo_mlpoly.core.rows import Rows
+from pyomo_mlpoly.core.tolerances import FEASIBILITY
 from pyomo_mlpoly.errors import MlpolyError
 
 _FIRST_PAUSE, _LONGEST_PAUSE = 0.1, 1.0  # seconds between lines of progress

@@ -5,6 +5,8 @@ from __future__ import annotations
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from pyomo_mlpoly.core.tolerances import WHOLE, snapped
+
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
 Bools = NDArray[np.bool_]
@@ -12,9 +14,8 @@ Bools = NDArray[np.bool_]
 
 def whole_bounds(lower: Floats, upper: Floats, integer: Bools) -> tuple[Floats, Floats]:
     """The bounds with those of the integers rounded inwards, but for a rounding error of their own."""
-    return np.where(integer, np.ceil(lower - 1e-9) + 0.0, lower), np.where(
-        integer, np.floor(upper + 1e-9), upper
-    )
+    inwards = np.ceil(snapped(lower, WHOLE)) + 0.0, np.floor(snapped(upper, WHOLE)) + 0.0
+    return np.where(integer, inwards[0], lower), np.where(integer, inwards[1], upper)
 
 
 def starts_of(lengths: ArrayLike) -> Ints:

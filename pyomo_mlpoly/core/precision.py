@@ -7,13 +7,15 @@ import math
 import numpy as np
 
 from pyomo_mlpoly.core.arrays import Bools, Floats
-from pyomo_mlpoly.core.problem import ROUNDING, Problem
+from pyomo_mlpoly.core.gates import Gate
+from pyomo_mlpoly.core.problem import Problem
+from pyomo_mlpoly.core.tolerances import FEASIBILITY, LOOSEST_OPTIMALITY, NOISE, OPTIMALITY, ROUNDING
 
-NOISE = 1e-10
-"""A solver may overlook differences of this size, relative to the largest cost that it is given."""
-
-_RELATIVE = 1e-7
-_ABSOLUTE = 1e-6
+_CENT = 0.01  # a step of this size matters to the user, however large the costs are
+_FEW_STEPS = 1000  # a cost of so few steps makes the step small, rather than the data's many digits
+_MOST_STEPS = 1e13  # beyond this, any number is a multiple of the step but for its rounding
+_GAP_STEPS = 0.9  # what a solver may leave of a step; the rest is for its noise
+_STEP_SLACK = 0.01  # a bound this share of a step above a value may be that value, rounded
 
 
 def is_closed(objective: float, bound: float, rel_gap: float) -> bool:
@@ -25,53 +27,77 @@ def discrete_columns(problem: Problem) -> Bools:
     return np.concatenate((problem.integer, np.ones(problem.graph.n_edges, bool)))
 
 
+def whole_columns(problem: Problem) -> Bools:
+    """The discrete columns, and the gates and totals that they make whole."""
+    whole = discrete_columns(problem)
+    for item in problem.derived:
+        if isinstance(item, Gate):
+            whole[item.column] |= whole[item.factor]
+        elif all(number == round(number) for number in (item.constant, *item.weights)):
+            whole[item.column] |= whole[list(item.parts)].all()
+    return whole
+
+
 class Precision:
     """Objective values lie a multiple of ``step`` from the offset, unless ``step`` is 0."""
 
     def __init__(self, problem: Problem, rel_gap: float) -> None:
         costly = problem.cost != 0
-        self.step = _common_step(problem.cost[costly]) if discrete_columns(problem)[costly].all() else 0.0
+        sizes, discrete = np.abs(problem.cost[costly]), whole_columns(problem)[costly].all()
+        self.step = common_step(sizes) if discrete else 0.0
         self._offset = problem.offset
         self._rel_gap = rel_gap
-        self._floor = _ABSOLUTE * min(1.0, np.abs(problem.cost).max(initial=0))
+        self._largest = largest = float(sizes.max(initial=0))
+        self._floor = min(FEASIBILITY, largest * (OPTIMALITY if discrete else FEASIBILITY))
+        self.blurred = 0 < self.step * (1 - _GAP_STEPS) < 2 * NOISE * largest
+        """Whether the step is lost in a solver's noise."""
+        matters = self.step >= _CENT * (1 - ROUNDING) or sizes.min(initial=np.inf) <= _FEW_STEPS * self.step
+        self.exact = bool(self.step and (matters or not self.blurred))
 
     @property
     def abs_gap(self) -> float:
         """A node whose bound is this close to the best value holds nothing better."""
-        return 0.9 * self.step
+        return _GAP_STEPS * self.step
 
     def rounded(self, bound: float) -> float:
         """The bound raised to the next value that the objective can take."""
         if not self.step or not math.isfinite(bound):
             return bound
-        return self._offset + self.step * math.ceil((bound - self._offset) / self.step - 0.01)
+        slack = _STEP_SLACK + ROUNDING * max(abs(bound), abs(self._offset)) / self.step
+        raised = self._offset + self.step * math.ceil((bound - self._offset) / self.step - slack)
+        return raised if slack < 1 else max(raised, bound)
 
     def proves(self, bound: float, objective: float) -> bool:
-        """Whether nothing is better: exactly for whole costs, and else to about seven digits."""
+        """Whether nothing is better: exactly for costs with a common step, and else to about nine digits."""
         if math.isinf(objective):
             return bound == objective
+        rounding = ROUNDING * max(abs(objective), abs(self._offset))
+        if self.exact:
+            return objective - bound <= max(self.step, rounding) / 2
         size = min(abs(objective), abs(objective - self._offset))
-        tolerance = 0.0 if self.step >= 1 else max(_RELATIVE * size, self._floor)
-        return objective - bound <= tolerance + ROUNDING * max(abs(objective), abs(self._offset))
+        tolerance = max(min(OPTIMALITY * max(size, self._largest), LOOSEST_OPTIMALITY * size), self._floor)
+        return objective - bound <= tolerance + rounding
 
     def suffices(self, bound: float, objective: float) -> bool:
         """Whether the gap is within what was asked for."""
         return is_closed(objective, bound, self._rel_gap) or self.proves(bound, objective)
 
 
-def _common_step(costs: Floats) -> float:
-    """The largest step of which all the costs are multiples, if they are whole, dyadic or decimal."""
-    if not len(costs):
+def common_step(sizes: Floats) -> float:
+    """The largest step that divides these positive numbers, if they are whole, dyadic or decimal."""
+    if not len(sizes):
         return 0.0
-    sizes = np.abs(costs)
+    least, largest = float(sizes.min()), float(sizes.max())
+    decimal = 10.0 ** max(math.ceil(math.log10(largest) - math.log10(_MOST_STEPS)), -300)
     for unit, error, most in (
         (1.0, 0, 2**62),
         (2.0**-10, 0, 2**40),
-        (1e-6, 1e-15, 1e11),
-        (sizes.min(), 1e-15, 1e6),
+        (100 * decimal, ROUNDING, _MOST_STEPS),
+        (decimal, ROUNDING / 2, _MOST_STEPS),
+        (least, ROUNDING, 1e6),
     ):
-        if sizes.max() <= most * unit:
+        if unit <= least and largest <= most * unit:
             multiples = np.round(sizes / unit)
             if (np.abs(sizes / unit - multiples) <= error * multiples).all():
-                return float(unit * np.gcd.reduce(multiples.astype(np.int64)))
+                return float(f"{unit * np.gcd.reduce(multiples.astype(np.int64)):.{15 if error else 17}g}")
     return 0.0

@@ -3,25 +3,23 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from pyomo_mlpoly.core.arrays import Bools, Floats, Ints, owners
+from pyomo_mlpoly.core.arrays import Bools, Floats, Ints
 from pyomo_mlpoly.core.formulation import Formulation
 from pyomo_mlpoly.core.gates import Gate, Total, gate_rows, total_rows
 from pyomo_mlpoly.core.hypergraph import Hypergraph
 from pyomo_mlpoly.core.program import Program
 from pyomo_mlpoly.core.rows import Rows
-
-FEASIBILITY = 1e-6
-ROUNDING = 4e-16
+from pyomo_mlpoly.core.tolerances import COMPUTED, FEASIBILITY, ROUNDING
 
 
 def row_margins(rows: Rows) -> Floats:
-    """A violation that each row is forgiven at every point: less where all its coefficients are small."""
-    largest = rows.largest()
-    return FEASIBILITY * np.where(largest > 0, np.minimum(largest, 1), 1)
+    """A violation that each row is forgiven at every point. It is far less than any coefficient."""
+    smallest = rows.smallest()
+    return np.where(smallest < np.inf, FEASIBILITY * np.minimum(smallest, 1), COMPUTED)
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,16 +61,19 @@ class Problem:
     def row_tolerance(self, point: Floats) -> Floats:
         """The violation that each row may show at a completed point and still hold.
 
-        That is ``FEASIBILITY``, scaled down for a row whose coefficients are all small, plus the
-        rounding error of the sum. Continuous values come from an LP, so each may be off by
-        ``FEASIBILITY`` and in its tenth digit. A large coefficient on a binary excuses nothing.
+        That is its margin plus the rounding error of the sum. Continuous values come from an LP, so
+        each may be off by ``COMPUTED``, and their row by ``FEASIBILITY`` of their largest coefficient,
+        if that is below 1. A large coefficient on a binary excuses nothing.
         """
-        rows, row = self.rows, owners(self.rows.starts)
-        weight, value = np.abs(rows.values), np.abs(point[rows.columns])
-        continuous = np.concatenate((~self.integer, np.zeros(self.graph.n_edges, bool)))[rows.columns]
-        inexact = np.bincount(row, weight * continuous * (FEASIBILITY + 1e-9 * value), len(rows))
-        size = np.bincount(row, weight * value, len(rows))
-        return row_margins(rows) + inexact + np.where(inexact > 0, 1e-13, ROUNDING) * size
+        rows = self.rows
+        margin, rounding = row_margins(rows), ROUNDING * rows.size(point)
+        if self.integer.all():
+            return margin + rounding
+        inexact = np.zeros(len(point), bool)
+        inexact[: len(self.integer)] = ~self.integer & (np.maximum(-self.lower, self.upper) != 0)
+        loose = replace(rows, values=rows.values * inexact[rows.columns])
+        margin = np.maximum(margin, FEASIBILITY * np.minimum(loose.largest(), 1))
+        return margin + rounding + COMPUTED * loose.size(1 + np.abs(point))
 
     def is_feasible(self, point: Floats) -> bool:
         """Whether a completed point satisfies the bounds and the polynomial rows."""

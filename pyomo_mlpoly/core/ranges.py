@@ -9,8 +9,9 @@ import numpy as np
 from pyomo_mlpoly.core.arrays import Bools, Floats, Ints, owners, whole_bounds
 from pyomo_mlpoly.core.gates import Gate, Total
 from pyomo_mlpoly.core.hypergraph import Hypergraph
-from pyomo_mlpoly.core.problem import ROUNDING, Problem, row_margins
+from pyomo_mlpoly.core.problem import Problem, row_margins
 from pyomo_mlpoly.core.rows import Rows
+from pyomo_mlpoly.core.tolerances import ROUNDING
 
 
 def sums(groups: Ints, values: Floats | Bools, count: int) -> Floats:

@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from pyomo_mlpoly.core.arrays import Bools, Floats, Ints, gather, owners, starts_of
+from pyomo_mlpoly.core.tolerances import all_settled, settled_sums
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
@@ -52,7 +53,7 @@ class Rows:
     def from_entries(
         row: ArrayLike, column: ArrayLike, value: ArrayLike, lower: ArrayLike, upper: ArrayLike
     ) -> Rows:
-        """Rows from entries in any order. Repeated entries are summed and zeros dropped.
+        """Rows from entries in any order. Repeated entries are summed, and what cancels is dropped.
 
         One of the two bounds may be a scalar.
         """
@@ -60,7 +61,7 @@ class Rows:
         columns = np.asarray(column, dtype=np.int64)
         width = int(columns.max(initial=0)) + 1
         keys, slot = np.unique(np.asarray(row, dtype=np.int64) * width + columns, return_inverse=True)
-        sums = np.bincount(slot, np.asarray(value, dtype=float), len(keys)).astype(float, copy=False)
+        sums = settled_sums(slot, np.asarray(value, dtype=float), len(keys))
         keys, sums = keys[sums != 0], sums[sums != 0]
         return Rows(starts_of(np.bincount(keys // width, minlength=len(low))), keys % width, sums, low, high)
 
@@ -87,6 +88,23 @@ class Rows:
         np.maximum.at(largest, owners(self.starts), np.abs(self.values))
         return largest
 
+    def smallest(self) -> Floats:
+        """The size of each row's smallest coefficient that is not 0, or infinity."""
+        smallest = np.full(len(self), np.inf)
+        np.minimum.at(smallest, owners(self.starts), np.where(self.values != 0, np.abs(self.values), np.inf))
+        return smallest
+
+    def size(self, point: Floats) -> Floats:
+        """The sum of the absolute values of each row's terms, against which its rounding is judged."""
+        sums = np.bincount(owners(self.starts), np.abs(self.values * point[self.columns]), len(self))
+        return sums.astype(float, copy=False)
+
+    def limits_less(self, point: Floats) -> tuple[Floats, Floats]:
+        """The lower and upper limits less the activity at this point, settled."""
+        moved, size = self.activity(point), self.size(point)
+        lower, upper = (all_settled(side - moved, np.abs(side) + size) for side in (self.lower, self.upper))
+        return lower, upper
+
     def activity(self, point: Floats) -> Floats:
         sums = np.bincount(owners(self.starts), self.values * point[self.columns], len(self))
         return sums.astype(float, copy=False)
@@ -98,14 +116,12 @@ class Rows:
 
     def substitute(self, column: Ints, scale: Floats, shift: Floats) -> Rows:
         """The rows after replacing each ``x[j]`` by ``shift[j] + scale[j] * y[column[j]]``."""
-        moved = self.activity(shift)
         kept = scale[self.columns] != 0
         return Rows.from_entries(
             owners(self.starts)[kept],
             column[self.columns][kept],
             (self.values * scale[self.columns])[kept],
-            self.lower - moved,
-            self.upper - moved,
+            *self.limits_less(shift),
         )
 
     def without(self, other: Rows) -> Rows:

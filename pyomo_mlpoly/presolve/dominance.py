@@ -6,7 +6,8 @@ import numpy as np
 
 from pyomo_mlpoly.core.arrays import owners
 from pyomo_mlpoly.core.problem import Problem
-from pyomo_mlpoly.core.ranges import locks, sums, tied_nodes
+from pyomo_mlpoly.core.ranges import locks, tied_nodes
+from pyomo_mlpoly.core.tolerances import settled_sums
 from pyomo_mlpoly.presolve.reduction import Reduction
 from pyomo_mlpoly.presolve.substitution import without
 
@@ -20,8 +21,9 @@ def dominance(problem: Problem) -> Reduction | None:
     graph, n_nodes = problem.graph, problem.graph.n_nodes
     edge = n_nodes + owners(graph.starts)
     of_edges = problem.cost[edge]
-    slowest = problem.cost[:n_nodes] + sums(graph.nodes, np.minimum(of_edges, 0), n_nodes)
-    fastest = problem.cost[:n_nodes] + sums(graph.nodes, np.maximum(of_edges, 0), n_nodes)
+    nodes, own = np.concatenate((np.arange(n_nodes), graph.nodes)), problem.cost[:n_nodes]
+    slowest = settled_sums(nodes, np.concatenate((own, np.minimum(of_edges, 0))), n_nodes)
+    fastest = settled_sums(nodes, np.concatenate((own, np.maximum(of_edges, 0))), n_nodes)
     falls = (slowest >= 0) & np.isfinite(problem.lower)
     rises = (fastest <= 0) & np.isfinite(problem.upper)
     if not (falls | rises).any():

@@ -9,7 +9,7 @@ import numpy as np
 
 from pyomo_mlpoly.core.arrays import Bools, Floats, Ints, owners
 from pyomo_mlpoly.core.precision import discrete_columns
-from pyomo_mlpoly.core.problem import Problem
+from pyomo_mlpoly.core.problem import Problem, row_margins
 from pyomo_mlpoly.core.ranges import (
     binary_nodes,
     column_bounds,
@@ -18,10 +18,10 @@ from pyomo_mlpoly.core.ranges import (
     tied_nodes,
 )
 from pyomo_mlpoly.core.rows import Rows
+from pyomo_mlpoly.core.tolerances import all_settled, snapped
 from pyomo_mlpoly.presolve.reduction import Reduction
-from pyomo_mlpoly.presolve.substitution import without
+from pyomo_mlpoly.presolve.substitution import with_costs, without
 
-_ROUNDING = 1e-9
 # Beyond this ratio to the row's other coefficients, a division would magnify their rounding.
 _SMALLEST_PIVOT = 1e-9
 
@@ -44,8 +44,8 @@ def epigraph(problem: Problem) -> Reduction | None:
     whole = discrete_columns(problem)[limits.columns] & (limits.values == np.round(limits.values))
     integral = sums(owners(limits.starts), ~whole, len(nodes)) == 0
     constant = np.where(falls, limits.lower, limits.upper)
-    rounded = np.where(falls, np.ceil(constant - _ROUNDING), np.floor(constant + _ROUNDING))
-    fits = (rounded >= limits.lower - _ROUNDING) & (rounded <= limits.upper + _ROUNDING)
+    rounded = np.where(falls, np.ceil(constant), np.floor(constant))
+    fits = (rounded >= limits.lower) & (rounded <= limits.upper)
     constant = np.where(integer, rounded, constant)
 
     finite = np.isfinite(constant)
@@ -106,18 +106,32 @@ def _limits(problem: Problem, nodes: Ints, rows: Ints) -> Rows:
     row = owners(taken.starts)
     own = taken.columns == nodes[row]
     pivot = taken.values[own]
-    sides = taken.lower / pivot, taken.upper / pivot
-    terms = (-taken.values / pivot[row])[~own]
+    slack = np.where(problem.integer[nodes], row_margins(taken) / np.abs(pivot), 0)
+    sides = snapped(taken.lower / pivot, slack), snapped(taken.upper / pivot, slack)
+    terms = snapped(-taken.values / pivot[row])[~own]
     starts = taken.starts - np.arange(len(taken) + 1)
     return Rows(starts, taken.columns[~own], terms, np.minimum(*sides), np.maximum(*sides))
+
+
+def _bound_rows(problem: Problem, nodes: Ints, rows: Ints, terms: Rows, constant: Floats) -> Rows:
+    """The bounds of each node as a row on its terms, in the units in which the data's decimals cancel."""
+    taken = problem.rows.take(rows)
+    pivot = np.abs(taken.values[taken.columns == nodes[owners(taken.starts)]])
+    unit = np.where(problem.integer[nodes], 1, pivot)
+    lower, upper = (
+        all_settled(unit * bound - unit * constant, unit * (np.abs(bound) + np.abs(constant)))
+        for bound in (problem.lower[nodes], problem.upper[nodes])
+    )
+    values = snapped(terms.values * unit[owners(terms.starts)])
+    return replace(terms, values=values, lower=lower, upper=upper)
 
 
 def _substituted(problem: Problem, nodes: Ints, rows: Ints, terms: Rows, constant: Floats) -> Reduction:
     """Replace each node by ``constant + terms``, and its row by the node's bounds on that."""
     price = problem.cost[nodes]
-    cost = problem.cost + sums(terms.columns, price[owners(terms.starts)] * terms.values, len(problem.cost))
+    cost = with_costs(problem.cost, terms.columns, price[owners(terms.starts)] * terms.values)
     cost[nodes] = 0
-    bounds = replace(terms, lower=problem.lower[nodes] - constant, upper=problem.upper[nodes] - constant)
+    bounds = _bound_rows(problem, nodes, rows, terms, constant)
     others: Bools = np.ones(len(problem.rows), bool)
     others[rows] = False
     moved = replace(

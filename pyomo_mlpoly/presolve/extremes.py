@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import replace
 
 import numpy as np
@@ -10,8 +11,9 @@ from pyomo_mlpoly.core.arrays import Floats, Ints
 from pyomo_mlpoly.core.gates import Gate
 from pyomo_mlpoly.core.problem import Problem
 from pyomo_mlpoly.core.ranges import binary_nodes, columns_of
+from pyomo_mlpoly.core.tolerances import all_settled
 from pyomo_mlpoly.presolve.reduction import Reduction
-from pyomo_mlpoly.presolve.substitution import with_products
+from pyomo_mlpoly.presolve.substitution import with_costs, with_products
 
 
 def extremes(problem: Problem) -> Reduction | None:
@@ -25,13 +27,14 @@ def extremes(problem: Problem) -> Reduction | None:
         return None
     column, switch, factor = gates.T
     nodes = np.unique(factor)
-    low, width = problem.lower[nodes], (problem.upper - problem.lower)[nodes]
+    width_of = all_settled(problem.upper - problem.lower, np.abs(problem.upper) + np.abs(problem.lower))
+    low, width = problem.lower[nodes], width_of[nodes]
 
-    cost, lower, upper = problem.cost.copy(), problem.lower.copy(), problem.upper.copy()
+    cost, lower, upper = problem.cost, problem.lower.copy(), problem.upper.copy()
     integer = problem.integer.copy()
-    offset = problem.offset + float(cost[nodes] @ low)
-    np.add.at(cost, switch, cost[column] * lower[factor])
-    cost[column] *= upper[factor] - lower[factor]
+    offset = math.fsum([problem.offset, *(cost[nodes] * low).tolist()])
+    cost = with_costs(cost, switch, cost[column] * lower[factor])
+    cost[column] *= width_of[factor]
     cost[nodes] *= width
     lower[nodes], upper[nodes], integer[nodes] = 0, 1, True
     gone = set(column.tolist())

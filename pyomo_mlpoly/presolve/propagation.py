@@ -6,9 +6,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from pyomo_mlpoly.core.arrays import Floats, Ints, owners
+from pyomo_mlpoly.core.arrays import Floats, Ints, owners, whole_bounds
 from pyomo_mlpoly.core.precision import discrete_columns
-from pyomo_mlpoly.core.problem import FEASIBILITY, Problem, row_margins
+from pyomo_mlpoly.core.problem import Problem, row_margins
 from pyomo_mlpoly.core.ranges import (
     column_bounds,
     pinned_columns,
@@ -18,14 +18,14 @@ from pyomo_mlpoly.core.ranges import (
     term_ranges,
 )
 from pyomo_mlpoly.core.rows import Rows
+from pyomo_mlpoly.core.tolerances import EXACT, ROUNDING, all_settled
 from pyomo_mlpoly.presolve.reduction import Infeasible, Reduction
 from pyomo_mlpoly.presolve.substitution import without
 
 # A long chain of implications takes one round a link; these keep its cost in proportion.
 _MOST_ROUNDS = 200
 _MOST_WORK = 3_000_000
-_SUMMATION = 1e-14
-_EXACT = 2.0**52
+_SUMMATION = 8 * ROUNDING  # the final check may add a row's terms in another order
 
 
 class Propagator:
@@ -41,7 +41,7 @@ class Propagator:
         self._rounds = min(_MOST_ROUNDS, 3 + _MOST_WORK // (1 + len(rows.values) + len(graph.nodes)))
 
         whole = self._integer & (rows.values == np.round(rows.values))
-        exact = sums(self._row, np.abs(rows.values), len(rows)) + np.abs(rows.upper) < _EXACT
+        exact = sums(self._row, np.abs(rows.values), len(rows)) + np.abs(rows.upper) < EXACT / 2
         exact &= (rows.lower == rows.upper) & (rows.upper == np.round(rows.upper))
         exact &= sums(self._row, ~whole, len(rows)) == 0
         self._equations = rows.take(exact & (sums(self._row, np.abs(rows.values) > 1, len(rows)) > 0))
@@ -85,7 +85,7 @@ class Propagator:
         row, at_low, at_high = owners(rows.starts), low[rows.columns], high[rows.columns]
         free = at_low < at_high
         settled = rows.values * np.where(free, 0, at_low)
-        exact = sums(row, np.abs(settled), len(rows)) < _EXACT
+        exact = sums(row, np.abs(settled), len(rows)) < EXACT / 2
         rest = np.where(exact, rows.upper - sums(row, settled, len(rows)), 0).astype(np.int64)
         values = np.where(free & exact[row], rows.values, 0).astype(np.int64)
         divisor = np.maximum(np.gcd.reduceat(np.abs(values), rows.starts[:-1]), 1)
@@ -113,9 +113,10 @@ class Propagator:
 
 def propagation(problem: Problem) -> Reduction | None:
     """Tighten the bounds, substitute the fixed nodes, and drop the rows that always hold."""
-    lower = np.where(problem.integer, np.ceil(problem.lower - FEASIBILITY), problem.lower)
-    upper = np.where(problem.integer, np.floor(problem.upper + FEASIBILITY), problem.upper)
-    if (lower > upper).any() or (problem.rows.lower > problem.rows.upper + row_margins(problem.rows)).any():
+    lower, upper = whole_bounds(problem.lower, problem.upper, problem.integer)
+    rows = problem.rows
+    crossing = all_settled(rows.lower - rows.upper, np.abs(rows.lower) + np.abs(rows.upper))
+    if (lower > upper).any() or (crossing > row_margins(rows)).any():
         raise Infeasible
     pinned = pinned_columns(problem)[: problem.graph.n_nodes]
     if not problem.integer.all():

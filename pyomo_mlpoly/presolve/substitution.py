@@ -11,7 +11,8 @@ from pyomo_mlpoly.core.arrays import Bools, Floats, Ints, gather, owners, starts
 from pyomo_mlpoly.core.gates import Gate, Total
 from pyomo_mlpoly.core.hypergraph import Hypergraph
 from pyomo_mlpoly.core.problem import Problem
-from pyomo_mlpoly.core.ranges import pinned_columns, sums
+from pyomo_mlpoly.core.ranges import pinned_columns
+from pyomo_mlpoly.core.tolerances import settled_sums
 from pyomo_mlpoly.presolve.reduction import Reduction
 
 
@@ -46,6 +47,13 @@ def renumbered(item: Gate | Total, column: Ints) -> Gate | Total:
     return replace(item, column=int(column[item.column]), parts=tuple(column[list(item.parts)].tolist()))
 
 
+def with_costs(cost: Floats, columns: Ints, more: Floats) -> Floats:
+    """The costs after these have been added to them, without what is left where they cancel."""
+    return settled_sums(
+        np.concatenate((np.arange(len(cost)), columns)), np.concatenate((cost, more)), len(cost)
+    )
+
+
 def _rewritten(problem: Problem, kept: Ints, starts: Ints, nodes: Ints, weights: Floats) -> Problem:
     """The problem on the nodes ``kept``, after each column became a weight times a set of them.
 
@@ -58,7 +66,7 @@ def _rewritten(problem: Problem, kept: Ints, starts: Ints, nodes: Ints, weights:
     alive = scale != 0
     return Problem(
         graph,
-        sums(column[alive], (problem.cost * scale)[alive], graph.n_columns),
+        settled_sums(column[alive], (problem.cost * scale)[alive], graph.n_columns),
         math.fsum([problem.offset, *(problem.cost * shift)[shift != 0].tolist()]),
         problem.lower[kept],
         problem.upper[kept],

@@ -18,11 +18,12 @@ from pyomo_mlpoly.backends.protocol import SolverFailure
 from pyomo_mlpoly.core.arrays import Floats, owners, whole_bounds
 from pyomo_mlpoly.core.formulation import Formulation
 from pyomo_mlpoly.core.gates import Gate
-from pyomo_mlpoly.core.precision import NOISE, Precision, discrete_columns
+from pyomo_mlpoly.core.precision import Precision, discrete_columns
 from pyomo_mlpoly.core.problem import Problem
 from pyomo_mlpoly.core.program import Program
 from pyomo_mlpoly.core.result import Result, Status
 from pyomo_mlpoly.core.rows import Rows
+from pyomo_mlpoly.core.tolerances import FEASIBILITY, NOISE, OPTIMALITY
 from pyomo_mlpoly.methods.branch_and_cut.coarse_rows import coarsened
 from pyomo_mlpoly.methods.local_search.finishing import Finisher
 
@@ -70,7 +71,7 @@ class Certifier:
         if self._finisher is None:
             return point
         exact = self._finisher.completed(point)
-        exact = np.where(np.isclose(exact, point, rtol=1e-8, atol=1e-9), exact, point)
+        exact = np.where(np.isclose(exact, point, rtol=OPTIMALITY, atol=OPTIMALITY), exact, point)
         return exact if self._problem.is_feasible(exact) else point
 
     def settles(self, program: Program, bound: float, point: Floats | None) -> bool:
@@ -175,7 +176,7 @@ class Certifier:
         full = problem.complete(raw)
         moved = np.abs(raw[: len(full)] - full)
         leak = moved * _column_sizes(program.rows, program.n_columns)[: len(full)]
-        yield np.where(leak > 1e-6, leak, 0)
+        yield np.where(leak > FEASIBILITY, leak, 0)
         broken = problem.rows.violation(full) > problem.row_tolerance(full)
         yield _column_sizes(problem.rows.take(broken), len(full))
         yield np.abs(problem.cost) * moved + NOISE * self._open_costs(part)

@@ -12,9 +12,10 @@ import numpy as np
 
 from pyomo_mlpoly.backends.conditioning import spreads
 from pyomo_mlpoly.core.arrays import Bools, Floats, owners
-from pyomo_mlpoly.core.problem import ROUNDING, row_margins
+from pyomo_mlpoly.core.problem import row_margins
 from pyomo_mlpoly.core.program import Program
 from pyomo_mlpoly.core.rows import Rows
+from pyomo_mlpoly.core.tolerances import FEASIBILITY, ROUNDING
 
 _WIDEST_SPREAD = 1e7
 _GRID_BITS = 16
@@ -38,7 +39,7 @@ def coarsened(program: Program, discrete: Bools) -> Program:
 
 def _upper_sides(rows: Rows, reach: Floats) -> Rows:
     """Each finite side as a row ``a @ x <= b``, with room for the tolerance and for rounding."""
-    room = row_margins(rows) + 4 * ROUNDING * replace(rows, values=np.abs(rows.values)).activity(reach)
+    room = row_margins(rows) + 4 * ROUNDING * rows.size(reach)
     open_side = np.full(len(rows), -np.inf)
     sides = Rows.stack(
         replace(rows, lower=open_side, upper=rows.upper + room),
@@ -64,5 +65,5 @@ def _rounded(rows: Rows, span: Floats) -> Rows:
     grid = np.ldexp(1.0, np.frexp(rows.largest())[1] - _GRID_BITS)
     exact = rows.values / grid[owners(rows.starts)]
     values = np.round(exact)
-    upper = np.floor(rows.upper / grid + _most(rows, values - exact, span) + 1e-6)
+    upper = np.floor(rows.upper / grid + _most(rows, values - exact, span) + FEASIBILITY)
     return replace(rows, values=values, upper=upper)

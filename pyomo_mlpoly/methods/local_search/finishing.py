@@ -13,7 +13,7 @@ from pyomo_mlpoly.core.arrays import Floats, Ints, owners, whole_bounds
 from pyomo_mlpoly.core.control import Control
 from pyomo_mlpoly.core.formulation import Formulation
 from pyomo_mlpoly.core.gates import Gate
-from pyomo_mlpoly.core.problem import Problem
+from pyomo_mlpoly.core.problem import Problem, row_margins
 from pyomo_mlpoly.core.ranges import binary_columns, node_bounds
 from pyomo_mlpoly.core.rows import Rows
 
@@ -36,6 +36,7 @@ class Finisher:
             alone[[item.factor] if isinstance(item, Gate) else list(item.parts)] = False
         self._alone = np.flatnonzero(alone)
         (self._entries,) = np.nonzero(alone[rows.columns] & (rows.values != 0))
+        self._margins = row_margins(rows)
         self._rows = row[self._entries]
         self._needs_solver = bool((free & ~alone).any())
         self.approximate = (
@@ -49,8 +50,7 @@ class Finisher:
         if not len(alone):
             return point
         point[alone] = 0
-        rest, value = rows.activity(point)[self._rows], rows.values[self._entries]
-        ends = np.sort((np.array([rows.lower[self._rows], rows.upper[self._rows]]) - rest) / value, axis=0)
+        ends = np.sort(np.array(rows.limits_less(point))[:, self._rows] / rows.values[self._entries], axis=0)
         lower, upper = self._lower.copy(), self._upper.copy()
         np.maximum.at(lower, rows.columns[self._entries], ends[0])
         np.minimum.at(upper, rows.columns[self._entries], ends[1])
@@ -106,7 +106,7 @@ class Finisher:
 
     def _merit(self, point: Floats) -> tuple[float, float]:
         violation = self._problem.rows.violation(point)
-        return float(violation[violation > 1e-9].sum()), float(self._problem.cost @ point)
+        return float(violation[violation > self._margins].sum()), float(self._problem.cost @ point)
 
 
 def _moves(point: Floats, nodes: Ints) -> Iterator[list[int]]:
