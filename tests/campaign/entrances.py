@@ -1,0 +1,93 @@
+"""The ways to an answer, each as the lines that a user would write. They use public names only."""
+
+import warnings
+from dataclasses import dataclass
+from functools import cache
+
+import pyomo.environ as pyo
+
+import pyomo_mlpoly
+
+PATIENCE = 60  # seconds, after which a solve of so small a model counts as hanging
+_TRANSFORMATIONS = ("standard", "rmc", "extended_flower", "complete_edge", "auto")
+_METHODS = ("auto", "elimination", "search", "branch_and_cut", "semidefinite", "lagrangian", "local_search")
+_BACKENDS = ("highs", "glpk", "cbc", "scip")
+_RELAXATIONS = (*_TRANSFORMATIONS[:-1], "flower", "running_intersection", "semidefinite")
+_STOCK = {
+    "appsi_highs": "options={'mip_rel_gap': 0, 'mip_abs_gap': 0}",
+    "glpk": "options={}",
+    "cbc": "options={'preprocess': 'off'}",  # its preprocessing loses optima of plain linear models
+}
+_PROBE = """model = pyo.ConcreteModel()
+model.x = pyo.Var(range(2), domain=pyo.Binary)
+model.objective = pyo.Objective(expr=model.x[0] * model.x[1] - model.x[0])
+model.row = pyo.Constraint(expr=model.x[0] + model.x[1] >= 1)"""
+
+
+@dataclass(frozen=True)
+class Entrance:
+    """``solve`` sets ``results``, or ``bound``. Unless it ``proves``, it may end without a proof."""
+
+    name: str
+    solve: str
+    transform: str = ""
+    solver: str = ""
+    proves: bool = True
+
+    @property
+    def stock(self):
+        return self.solver in _STOCK
+
+
+def _solving(name, solver, arguments=f"timelimit={PATIENCE}", **more):
+    line = f"results = pyo.SolverFactory({solver!r}).solve(model, load_solutions=False, {arguments})"
+    return Entrance(name, line, solver=solver, **more)
+
+
+def _all():
+    for method in _METHODS:
+        proves = method != "local_search"
+        arguments = f"timelimit={PATIENCE if proves else 0.05}, options={{'method': {method!r}}}"
+        yield _solving(f"method={method}", "mlpoly", arguments, proves=proves)
+    for backend in _BACKENDS:
+        yield _solving(f"mlpoly.{backend}", f"mlpoly.{backend}")
+    for solver, limit in (("mlpoly", 0), ("mlpoly", 0.004), ("mlpoly.highs", 0.01), ("mlpoly.glpk", 0.007)):
+        yield _solving(f"{solver} for {limit} s", solver, f"timelimit={limit}", proves=False)
+    for place, (name, option) in enumerate(
+        (n, o) for o in ("", ", use_constraints=True") for n in _TRANSFORMATIONS
+    ):
+        line = f"pyo.TransformationFactory('mlpoly.{name}').apply_to(model{option})"
+        stock, ours = (
+            list(_STOCK)[place % 3],
+            ("mlpoly", "mlpoly.glpk", "mlpoly.highs", "mlpoly.cbc")[place % 4],
+        )
+        yield _solving(f"{name}{option} > {stock}", stock, _STOCK[stock], transform=line)
+        yield _solving(f"{name}{option} > {ours}", ours, transform=line)
+    for name in _RELAXATIONS:
+        yield Entrance(f"bound {name}", f"bound = pyomo_mlpoly.bound(model, {name!r})")
+
+
+def namespace():
+    return {"pyo": pyo, "pyomo_mlpoly": pyomo_mlpoly}
+
+
+def _exists(entrance):
+    """Whether this version of the package has the entrance, and its solver is installed."""
+    if entrance.solver and not (
+        entrance.solver in pyo.SolverFactory
+        and pyo.SolverFactory(entrance.solver).available(exception_flag=False)
+    ):
+        return False
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            exec(f"{_PROBE}\n{entrance.transform}\n{entrance.solve}", namespace())
+    except pyomo_mlpoly.MlpolyError as error:
+        return not isinstance(error, ValueError)
+    return True
+
+
+@cache
+def entrances(words=()):
+    """Those that exist; of them, only those with one of the words in their name, if any are given."""
+    return [e for e in _all() if (not words or any(word in e.name for word in words)) and _exists(e)]
