@@ -9,6 +9,7 @@ from pyomo_mlpoly.kernels.marks import helper, kernel
 
 MODULES = [
     "pyomo_mlpoly.methods.local_search.kernels",
+    "pyomo_mlpoly.methods.message_passing.kernels",
 ]
 
 __all__ = ["MODULES", "Kernels", "helper", "kernel", "load_all", "stop_compiling_at_exit"]

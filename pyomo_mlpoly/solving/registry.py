@@ -9,10 +9,12 @@ from pyomo_mlpoly.methods.branch_and_cut.method import BranchAndCut, OtherTree
 from pyomo_mlpoly.methods.dolls.method import Dolls
 from pyomo_mlpoly.methods.elimination.method import Elimination
 from pyomo_mlpoly.methods.local_search.method import LocalSearch
+from pyomo_mlpoly.methods.message_passing.method import MessagePassing
 from pyomo_mlpoly.methods.protocol import Method
 
 REGISTRY: list[type[Method]] = [
     Backtracking,
+    MessagePassing,
     Elimination,
     Dolls,
     BoundedSearch,
