@@ -15,6 +15,7 @@ from pyomo_mlpoly.backends.protocol import Ending, Session, SolverFailure
 from pyomo_mlpoly.core.arrays import owners, starts_of
 from pyomo_mlpoly.core.program import Program
 from pyomo_mlpoly.core.rows import Rows
+from pyomo_mlpoly.core.tolerances import INTEGRALITY
 
 _FINISHED, _ON_LIMIT = 0, 1
 _ROOT_UNBOUNDED = 7
@@ -58,6 +59,14 @@ def _load(model: Any, program: Program) -> None:
         cbc.set_integer(model, column)
 
 
+def _text(value: object) -> str:
+    """A number without a decimal point, since CBC would read that by the process's locale."""
+    if not isinstance(value, float):
+        return str(value)
+    digits, exponent = f"{value:.16e}".split("e")
+    return f"{digits.replace('.', '')}e{int(exponent) - 16}"
+
+
 def _arguments(session: Session) -> list[bytes]:
     options: dict[str, object] = {
         "log": 0,
@@ -68,13 +77,13 @@ def _arguments(session: Session) -> list[bytes]:
         "presolve": "off",  # keeps the root's basis
         "increment": session.abs_gap,
         "allowableGap": 0,
-        "integerTolerance": 1e-7,
+        "integerTolerance": INTEGRALITY,
         "timeMode": "elapsed",
         "seconds": min(session.control.remaining() + 0.1, 1e9),
     }
     if session.lean:
         options |= {"cuts": "off", "heuristics": "off", "strong": 0, "trust": 0}
-    words = [word for name, value in options.items() for word in (f"-{name}", str(value))]
+    words = [word for name, value in options.items() for word in (f"-{name}", _text(value))]
     return [word.encode() for word in ("cbc", *words, "-solve", "-quit")]
 
 

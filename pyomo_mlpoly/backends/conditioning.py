@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
-from pyomo_mlpoly.core.arrays import Floats, owners, whole_bounds
+from pyomo_mlpoly.backends.scaling import scaled_rows, without_entries
+from pyomo_mlpoly.core.arrays import Floats, whole_bounds
 from pyomo_mlpoly.core.program import Program
 from pyomo_mlpoly.core.rows import Rows
 from pyomo_mlpoly.core.tolerances import FEASIBILITY, ROUNDING
@@ -16,6 +17,8 @@ from pyomo_mlpoly.errors import MlpolyError
 # The solvers' tolerances are absolute, so the largest entry is brought between these powers of two.
 _COST_EXPONENTS = (14, 30)
 _ROW_EXPONENTS = (1, 20)
+_LEAST_EXPONENT = -10  # a row grows until its smallest entry is about this, if its largest allows
+_INVISIBLE = 2e-9  # solvers drop a smaller entry, so the row's limits make room for it instead
 _INFINITE = 1e20
 
 
@@ -38,15 +41,16 @@ class Conditioned:
 def condition(program: Program) -> Conditioned | None:
     """The conditioned program, or None if bounds or constant rows already show it infeasible.
 
-    All scaling is by powers of two, which rounds nothing.
+    All scaling is by powers of two, which rounds nothing. A row whose coefficients are more than
+    fourteen digits apart is relaxed.
     """
-    _check_numbers(program)
+    check_numbers(program)
     lower, upper = whole_bounds(program.lower, program.upper, program.integer)
     if _crossed(lower, upper) or _crossed(program.rows.lower, program.rows.upper):
         return None
     free = lower < upper
     constants = np.where(free, 0.0, lower)
-    rows = _conditioned_rows(program.rows, np.where(free, 1.0, 0.0), constants)
+    rows = _conditioned_rows(program.rows, lower, upper)
     if rows is None:
         return None
     if (np.concatenate((lower, -upper, rows.lower, -rows.upper)) >= _INFINITE).any():
@@ -62,13 +66,7 @@ def condition(program: Program) -> Conditioned | None:
     )
 
 
-def spreads(rows: Rows) -> Floats:
-    """Each row's largest coefficient over its smallest, or over 1, by which whole numbers can differ."""
-    sizes = np.where(rows.values != 0, np.abs(rows.values), 1)
-    return rows.largest() * replace(rows, values=1 / np.clip(sizes, 1e-100, 1)).largest()
-
-
-def _check_numbers(program: Program) -> None:
+def check_numbers(program: Program) -> None:
     rows = program.rows
     finite = all(np.isfinite(values).all() for values in (program.cost, program.offset, rows.values))
     if not finite or any(np.isnan(b).any() for b in (program.lower, program.upper, rows.lower, rows.upper)):
@@ -88,22 +86,19 @@ def _scale_into(largest: Floats, low: int, high: int) -> Floats:
     return np.ldexp(1.0, np.minimum(np.clip(exponent, low, high) - exponent, 1000))
 
 
-def _scaled(rows: Rows, factor: Floats) -> Rows:
-    values = rows.values * np.repeat(factor, np.diff(rows.starts))
-    with np.errstate(over="ignore"):
-        return Rows(rows.starts, rows.columns, values, rows.lower * factor, rows.upper * factor)
-
-
-def _conditioned_rows(rows: Rows, free: Floats, constants: Floats) -> Rows | None:
+def _conditioned_rows(rows: Rows, lower: Floats, upper: Floats) -> Rows | None:
+    free, constants = lower < upper, np.where(lower < upper, 0.0, lower)
     # Small rows grow before fixed columns leave, so that what remains is held to the row's own tolerance.
-    rows = _scaled(rows, np.maximum(_scale_into(rows.largest(), *_ROW_EXPONENTS), 1))
-    size = np.bincount(owners(rows.starts), np.abs(rows.values * constants[rows.columns]), len(rows))
+    rows = scaled_rows(rows, np.maximum(_scale_into(rows.largest(), *_ROW_EXPONENTS), 1))
+    size = rows.size(constants)
     if not (free.all() and rows.values.all()):
-        rows = rows.substitute(np.arange(len(free)), free, constants)
+        rows = rows.substitute(np.arange(len(free)), 1.0 * free, constants)
     empty = np.diff(rows.starts) == 0
     if (np.maximum(rows.lower, -rows.upper) > FEASIBILITY + ROUNDING * size)[empty].any():
         return None
-    rows = _scaled(rows, np.minimum(_scale_into(rows.largest(), *_ROW_EXPONENTS), 1))
+    raised = np.maximum(_scale_into(np.where(empty, 1, rows.smallest()), _LEAST_EXPONENT, 1000), 1)
+    rows = scaled_rows(rows, raised * np.minimum(_scale_into(raised * rows.largest(), *_ROW_EXPONENTS), 1))
+    rows = without_entries(rows, np.abs(rows.values) < _INVISIBLE, lower, upper)
     rows = Rows(rows.starts, rows.columns, rows.values, *_opened(rows.lower, rows.upper))
     needed = ~empty & ((rows.lower > -np.inf) | (rows.upper < np.inf))
     return rows if needed.all() else rows.take(needed)

@@ -15,6 +15,7 @@ from pyomo_mlpoly.backends.protocol import Ending, Session, SolverFailure
 from pyomo_mlpoly.core.arrays import Floats, Ints
 from pyomo_mlpoly.core.program import Program
 from pyomo_mlpoly.core.rows import Rows
+from pyomo_mlpoly.core.tolerances import INTEGRALITY
 
 _SLICE = 0.1  # the work of one call of the simplex, which forgets its pricing weights between calls
 
@@ -129,7 +130,7 @@ class _Tree:
         self._options = options = glp.TreeOptions()
         glp.init_iocp(options)
         options.msg_lev = 0
-        options.tol_int = 1e-7
+        options.tol_int = INTEGRALITY
         options.tol_obj = 1e-13
 
     def search(self) -> Ending:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, TypeAlias
 
 import highspy
@@ -11,15 +11,17 @@ from highspy import HighsModelStatus, HighsStatus
 
 from pyomo_mlpoly.backends.driver import run
 from pyomo_mlpoly.backends.protocol import Ending, Session, Settings, SolverFailure
-from pyomo_mlpoly.backends.work import Prices
+from pyomo_mlpoly.backends.work import REPORT, Prices
+from pyomo_mlpoly.backends.worker import Worker
 from pyomo_mlpoly.core.arrays import Bools, Floats
 from pyomo_mlpoly.core.control import Control
 from pyomo_mlpoly.core.program import Program
 from pyomo_mlpoly.core.result import Result
 from pyomo_mlpoly.core.rows import Rows
+from pyomo_mlpoly.core.tolerances import COMPUTED
 
 Event: TypeAlias = highspy.cb.HighsCallbackType
-LP_EVENTS = (Event.kCallbackSimplexInterrupt, Event.kCallbackIpmInterrupt)
+_LP_EVENTS = (Event.kCallbackSimplexInterrupt, Event.kCallbackIpmInterrupt)
 _TREE_EVENTS = (Event.kCallbackMipInterrupt, Event.kCallbackMipImprovingSolution)
 _CALL_LPS, _NODE_LPS = 2, 5  # what the MIP solver does unseen, for each callback and node, in LPs
 STOPPED = (HighsModelStatus.kTimeLimit, HighsModelStatus.kInterrupt)
@@ -44,10 +46,10 @@ def solve(
     return run("highs", search, program, control, start, Settings(budget=budget))
 
 
-def load(program: Program, *, relaxed: bool = False) -> Any:
-    """A silent HiGHS instance that holds the program."""
+def load(program: Program, *, relaxed: bool = False, checked: bool = False) -> Any:
+    """A silent HiGHS that holds the program. It may drop entries only if its answer is ``checked``."""
     highs: Any = highspy._core._Highs()  # the subclass refers to itself, so it is freed late
-    highs.setOptionValue("output_flag", False)
+    set_options(highs, {"output_flag": False} | ({"small_matrix_value": COMPUTED} if checked else {}))
     rows = program.rows
     status = highs.passModel(
         program.n_columns,
@@ -66,22 +68,32 @@ def load(program: Program, *, relaxed: bool = False) -> Any:
         rows.values,
         (program.integer & (not relaxed)).astype(np.int32),
     )
-    if status == HighsStatus.kError:
-        raise SolverFailure("HiGHS", "it rejected the data")
+    if not (checked and status == HighsStatus.kWarning):
+        expect(status, "the data")
     return highs
+
+
+def expect(status: HighsStatus, what: str) -> None:
+    """HiGHS reports errors by return values, and entries that it has dropped by a warning."""
+    if status != HighsStatus.kOk:
+        raise SolverFailure("HiGHS", f"it rejected {what}")
+
+
+def set_options(highs: Any, options: Mapping[str, object]) -> None:
+    for option, value in options.items():
+        expect(highs.setOptionValue(option, value), f"the option {option}")
 
 
 def add_cuts(highs: Any, cuts: Rows) -> None:
     starts, columns = cuts.starts.astype(np.int32), cuts.columns.astype(np.int32)
     status = highs.addRows(len(cuts), cuts.lower, cuts.upper, len(columns), starts, columns, cuts.values)
-    if status == HighsStatus.kError:
-        raise SolverFailure("HiGHS", "it rejected a cut")
+    expect(status, "a cut")
 
 
 def drop_cuts(highs: Any, first: int, unwanted: Bools) -> None:
     """Delete the rows under this mask, which starts at the row ``first``."""
     rows = (first + np.flatnonzero(unwanted)).astype(np.int32)
-    highs.deleteRows(len(rows), rows)
+    expect(highs.deleteRows(len(rows), rows), "the removal of cuts")
 
 
 def optimize(
@@ -94,31 +106,71 @@ def optimize(
         if Event(event) != Event.kCallbackMipImprovingSolution:
             answer.user_interrupt = stop
 
-    highs.setOptionValue("threads", control.threads)
-    highs.setOptionValue("time_limit", highs.getRunTime() + control.remaining())
-    highs.setCallback(callback, None)
+    set_options(highs, {"threads": control.threads, "time_limit": highs.getRunTime() + control.remaining()})
+    expect(highs.setCallback(callback, None), "the callback")
     for event in events:
-        highs.startCallback(event)
-    highs.run()
+        expect(highs.startCallback(event), "the callback")
+    highs.run()  # a failure shows in the model's status
     highs.resetGlobalScheduler(True)  # ends the helper threads of this thread's scheduler
     return highs.getModelStatus()
 
 
-def step_work(event: Event, prices: Prices) -> float:
-    """The work since the last of the ``LP_EVENTS``."""
+def _step_work(event: Event, prices: Prices) -> float:
+    """The work since the last of the LP's callbacks."""
     return prices.interior_step if event == Event.kCallbackIpmInterrupt else prices.pivot
+
+
+def halt(highs: Any) -> None:
+    """Stop a run from another thread, also in presolve, which never calls back but watches this option."""
+    highs.setOptionValue("time_limit", 0.0)
+
+
+class LpRunner:
+    """Solves an instance's LP on a worker's thread, and counts the work."""
+
+    def __init__(self, highs: Any, program: Program) -> None:
+        self.prices = Prices.of(program)
+        self.left_running = False
+        self._highs = highs
+
+    def run(self, control: Control, work: float = 0.0) -> HighsModelStatus:
+        """``work`` is to be counted besides. After a stop, the instance may be ``left_running``."""
+        worker, statuses = Worker(control), []
+        worker.halt = lambda: None if statuses else halt(self._highs)
+        work += self.prices.lp
+
+        @worker.guarded
+        def count(event: Event) -> None:
+            nonlocal work
+            work += _step_work(event, self.prices)
+            if work >= REPORT and not worker.stopping.is_set():
+                control.checkpoint(work)
+                work = 0.0
+
+        def listen(event: Event, data: object) -> bool:
+            count(event)
+            return worker.stopping.is_set() or control.stopped() is not None
+
+        self.left_running = True
+        if not control.stopped():
+            worker.run(lambda: statuses.append(optimize(self._highs, control, _LP_EVENTS, listen)))
+        self.left_running = not statuses
+        if self.left_running:
+            return HighsModelStatus.kInterrupt
+        control.checkpoint(work)
+        return statuses[0]
 
 
 def search(session: Session) -> Ending:
     program = session.program
     highs, is_mip = load(program), bool(program.integer.any())
-    options: dict[str, object] = {"mip_rel_gap": 0.0, "mip_abs_gap": session.abs_gap}
-    if session.lean:
-        options |= _LEAN
-    for option, value in options.items():
+    set_options(highs, {"mip_rel_gap": 0.0, "mip_abs_gap": session.abs_gap})
+    for option, value in _LEAN.items() if session.lean else ():
         highs.setOptionValue(option, value)
+    session.worker.halt = lambda: halt(highs)
     if is_mip and session.point is not None:
-        highs.setSolution(program.n_columns, np.arange(program.n_columns, dtype=np.int32), session.point)
+        columns = np.arange(program.n_columns, dtype=np.int32)
+        expect(highs.setSolution(program.n_columns, columns, session.point), "the start")
 
     prices, nodes, pivots = session.prices, 0, 0
 
@@ -126,7 +178,7 @@ def search(session: Session) -> Ending:
     def note(event: Event, data: Any) -> None:
         nonlocal nodes, pivots
         if not is_mip:
-            session.spend(step_work(event, prices))
+            session.spend(_step_work(event, prices))
         elif event == Event.kCallbackMipImprovingSolution:
             session.found(np.array(data.mip_solution))
         else:
@@ -140,7 +192,8 @@ def search(session: Session) -> Ending:
         note(event, data)
         return session.must_stop()
 
-    status = optimize(highs, session.control, _TREE_EVENTS if is_mip else LP_EVENTS, listen)
+    status = optimize(highs, session.control, _TREE_EVENTS if is_mip else _LP_EVENTS, listen)
+    session.worker.halt = None
     info = highs.getInfo()
     if status in (HighsModelStatus.kUnbounded, HighsModelStatus.kUnboundedOrInfeasible):
         if session.bound == -np.inf:

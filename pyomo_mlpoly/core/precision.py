@@ -6,8 +6,9 @@ import math
 
 import numpy as np
 
-from pyomo_mlpoly.core.arrays import Bools, Floats
+from pyomo_mlpoly.core.arrays import Bools, Floats, owners
 from pyomo_mlpoly.core.gates import Gate
+from pyomo_mlpoly.core.hypergraph import Hypergraph
 from pyomo_mlpoly.core.problem import Problem
 from pyomo_mlpoly.core.tolerances import FEASIBILITY, LOOSEST_OPTIMALITY, NOISE, OPTIMALITY, ROUNDING
 
@@ -27,15 +28,18 @@ def discrete_columns(problem: Problem) -> Bools:
     return np.concatenate((problem.integer, np.ones(problem.graph.n_edges, bool)))
 
 
-def whole_columns(problem: Problem) -> Bools:
-    """The discrete columns, and the gates and totals that they make whole."""
+def whole_columns(problem: Problem, graph: Hypergraph | None = None) -> Bools:
+    """The discrete columns, and the gates and totals that they make whole. ``graph`` may add edges."""
     whole = discrete_columns(problem)
     for item in problem.derived:
         if isinstance(item, Gate):
             whole[item.column] |= whole[item.factor]
         elif all(number == round(number) for number in (item.constant, *item.weights)):
             whole[item.column] |= whole[list(item.parts)].all()
-    return whole
+    if graph is None:
+        return whole
+    of_edges = np.bincount(owners(graph.starts), ~whole[graph.nodes], graph.n_edges) == 0
+    return np.concatenate((whole[: graph.n_nodes], of_edges))
 
 
 class Precision:
@@ -69,14 +73,24 @@ class Precision:
 
     def proves(self, bound: float, objective: float) -> bool:
         """Whether nothing is better: exactly for costs with a common step, and else to about nine digits."""
+        return (
+            bound == objective if math.isinf(objective) else objective - bound <= self._tolerance(objective)
+        )
+
+    def cutoff(self, objective: float) -> float:
+        """The value from which a valid bound, once ``rounded``, suffices for a point of this value."""
         if math.isinf(objective):
-            return bound == objective
+            return objective
+        to_next = self.step * (1 - 2 * _STEP_SLACK) - ROUNDING * max(abs(objective), abs(self._offset))
+        return objective - max(to_next, self._tolerance(objective), self._rel_gap * abs(objective))
+
+    def _tolerance(self, objective: float) -> float:
         rounding = ROUNDING * max(abs(objective), abs(self._offset))
         if self.exact:
-            return objective - bound <= max(self.step, rounding) / 2
+            return max(self.step, rounding) / 2
         size = min(abs(objective), abs(objective - self._offset))
-        tolerance = max(min(OPTIMALITY * max(size, self._largest), LOOSEST_OPTIMALITY * size), self._floor)
-        return objective - bound <= tolerance + rounding
+        relative = min(OPTIMALITY * max(size, self._largest), LOOSEST_OPTIMALITY * size)
+        return max(relative, self._floor) + rounding
 
     def suffices(self, bound: float, objective: float) -> bool:
         """Whether the gap is within what was asked for."""

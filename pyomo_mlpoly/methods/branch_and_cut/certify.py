@@ -16,9 +16,10 @@ import numpy as np
 
 from pyomo_mlpoly.backends.protocol import SolverFailure
 from pyomo_mlpoly.core.arrays import Floats, owners, whole_bounds
+from pyomo_mlpoly.core.control import Control
 from pyomo_mlpoly.core.formulation import Formulation
 from pyomo_mlpoly.core.gates import Gate
-from pyomo_mlpoly.core.precision import Precision, discrete_columns
+from pyomo_mlpoly.core.precision import Precision, discrete_columns, whole_columns
 from pyomo_mlpoly.core.problem import Problem
 from pyomo_mlpoly.core.program import Program
 from pyomo_mlpoly.core.result import Result, Status
@@ -50,6 +51,7 @@ class Certifier:
         self._problem = problem
         self._graph = formulation.graph
         self._precision = precision
+        self._whole = whole_columns(problem, formulation.graph)
         self._elsewhere = math.inf  # a bound on all but the box that is being searched
         self._searched: Program | None = None
         self._finisher = None if problem.integer.all() else Finisher(problem)
@@ -74,21 +76,37 @@ class Certifier:
         exact = np.where(np.isclose(exact, point, rtol=OPTIMALITY, atol=OPTIMALITY), exact, point)
         return exact if self._problem.is_feasible(exact) else point
 
-    def settles(self, program: Program, bound: float, point: Floats | None) -> bool:
-        """Take the optimum of a relaxation of ``program``, and say whether no search is needed."""
-        self.offer(point)
+    def repair(self, program: Program, point: Floats, control: Control) -> bool:
+        """``offer``, but where rounding breaks a row, with the continuous values solved for again."""
+        if self.offer(point):
+            return True
+        if self._finisher is None or not np.isfinite(point).all():
+            return False
+        from pyomo_mlpoly.backends.checked_lp import answers  # loads HiGHS
+
+        problem = self._problem
+        nodes = problem.complete(point)[: problem.graph.n_nodes]
+        lower, upper = (
+            self._graph.lift(np.where(problem.integer, nodes, end)) for end in (problem.lower, problem.upper)
+        )
+        for answer in answers(replace(program, lower=lower, upper=upper), control.silent()):
+            if answer.point is None or self.offer(answer.point):
+                return answer.point is not None
+        return False
+
+    def settles(self, program: Program, bound: float) -> bool:
+        """Whether a solver's bound on ``program`` makes a search needless."""
         return self._precision.suffices(self._trusted(bound, program), self.objective)
 
     def overall(self, program: Program, bound: float) -> float:
         """What a solver's bound on the box at hand, which is ``program`` at first, says of the problem."""
         return min(self._trusted(bound, self._searched or program), self._elsewhere, self.objective)
 
-    def prove(self, name: str, program: Program, solve: Solve, bound: float) -> Result:
+    def prove(self, name: str, program: Program, solve: Solve, bound: float, control: Control) -> Result:
         """Search ``program``, the problem's linear form, of which ``bound`` is a solver's bound."""
         problem = self._problem
-        root = _Box(
-            *whole_bounds(problem.lower, problem.upper, problem.integer), self._trusted(bound, program)
-        )
+        ends = program.lower[: problem.graph.n_nodes], program.upper[: problem.graph.n_nodes]
+        root = _Box(*whole_bounds(*ends, problem.integer), self._trusted(bound, program))
         boxes, results = [root], list[Result]()
         status, closed, failures = Status.OPTIMAL, math.inf, 0
         while boxes and status is Status.OPTIMAL:
@@ -101,13 +119,13 @@ class Certifier:
                     result = solve(part, start)
                 except SolverFailure:
                     failures += 1
-                    node = self._culprit(part, [_column_sizes(part.rows, part.n_columns)])
+                    node = self._culprit(part, [column_sizes(part.rows, part.n_columns)])
                     if node is None or failures > _MOST_FAILURES:
                         raise
                     boxes.extend(_split(box, node, np.clip(0, box.lower[node], box.upper[node])))
                     continue
                 results.append(result)
-                feasible = self.offer(result.point)
+                feasible = result.point is not None and self.repair(program, result.point, control)
                 box = replace(box, bound=max(box.bound, self._trusted(result.bound, part)))
                 if self._precision.suffices(box.bound, self.objective):
                     pass
@@ -118,13 +136,16 @@ class Certifier:
                     continue
                 elif feasible or self._problem.integer.all():
                     continue  # no integer is free, so the box held that one point or one LP
+                elif stop := control.stopped():
+                    status = stop
                 else:
                     raise SolverFailure(name, "its solution breaks a constraint")
             closed = min(closed, box.bound)
         bound = min(closed, self.objective, *(box.bound for box in boxes))
-        return self._result(name, status, bound, results)
+        return self.result(name, status, bound, results)
 
-    def _result(self, name: str, status: Status, bound: float, results: list[Result]) -> Result:
+    def result(self, name: str, status: Status, bound: float, results: list[Result]) -> Result:
+        """The best point with this status and bound, and the counts of these searches."""
         if status is Status.UNBOUNDED:
             return Result(status, method=name)
         if status is Status.OPTIMAL and self.point is None:
@@ -153,8 +174,9 @@ class Certifier:
 
     def _restricted(self, program: Program, box: _Box) -> Program:
         """The program within the box, with the edges fixed that the nodes decide."""
-        part = replace(program, lower=self._graph.lift(box.lower), upper=self._graph.lift(box.upper))
-        return coarsened(part, program.integer | (np.arange(program.n_columns) >= self._graph.n_nodes))
+        lower = np.maximum(self._graph.lift(box.lower), program.lower)
+        upper = np.minimum(self._graph.lift(box.upper), program.upper)
+        return coarsened(replace(program, lower=lower, upper=upper), self._whole)
 
     def _culprit(self, program: Program, suspicions: Iterable[Floats]) -> int | None:
         """The free integer node behind the heaviest columns, by the first weights that point to one."""
@@ -175,15 +197,15 @@ class Certifier:
         problem = self._problem
         full = problem.complete(raw)
         moved = np.abs(raw[: len(full)] - full)
-        leak = moved * _column_sizes(program.rows, program.n_columns)[: len(full)]
+        leak = moved * column_sizes(program.rows, program.n_columns)[: len(full)]
         yield np.where(leak > FEASIBILITY, leak, 0)
         broken = problem.rows.violation(full) > problem.row_tolerance(full)
-        yield _column_sizes(problem.rows.take(broken), len(full))
+        yield column_sizes(problem.rows.take(broken), len(full))
         yield np.abs(problem.cost) * moved + NOISE * self._open_costs(part)
         yield np.ones(len(full))
 
 
-def _column_sizes(rows: Rows, n_columns: int) -> Floats:
+def column_sizes(rows: Rows, n_columns: int) -> Floats:
     sizes = np.zeros(n_columns)
     np.maximum.at(sizes, rows.columns, np.abs(rows.values))
     return sizes

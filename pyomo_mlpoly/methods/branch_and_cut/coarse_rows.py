@@ -10,22 +10,23 @@ from dataclasses import replace
 
 import numpy as np
 
-from pyomo_mlpoly.backends.conditioning import spreads
+from pyomo_mlpoly.backends.scaling import spreads
 from pyomo_mlpoly.core.arrays import Bools, Floats, owners
 from pyomo_mlpoly.core.problem import row_margins
 from pyomo_mlpoly.core.program import Program
 from pyomo_mlpoly.core.rows import Rows
 from pyomo_mlpoly.core.tolerances import FEASIBILITY, ROUNDING
+from pyomo_mlpoly.methods.branch_and_cut.tightening import upper_sides
 
 _WIDEST_SPREAD = 1e7
 _GRID_BITS = 16
-_LONGEST_RANGE = 100  # rounding a coefficient loosens its row in proportion to the column's range
+LONGEST_RANGE = 100  # rounding a coefficient loosens its row in proportion to the column's range
 
 
 def coarsened(program: Program, discrete: Bools) -> Program:
     """A relaxation that keeps every feasible point at which the ``discrete`` columns are whole."""
     rows, span = program.rows, program.upper - program.lower
-    suitable = (discrete & (span <= _LONGEST_RANGE)) | (span == 0)
+    suitable = (discrete & (span <= LONGEST_RANGE)) | (span == 0)
     wide = spreads(rows) > _WIDEST_SPREAD
     wide[owners(rows.starts)[~suitable[rows.columns]]] = False
     if not wide.any():
@@ -40,12 +41,7 @@ def coarsened(program: Program, discrete: Bools) -> Program:
 def _upper_sides(rows: Rows, reach: Floats) -> Rows:
     """Each finite side as a row ``a @ x <= b``, with room for the tolerance and for rounding."""
     room = row_margins(rows) + 4 * ROUNDING * rows.size(reach)
-    open_side = np.full(len(rows), -np.inf)
-    sides = Rows.stack(
-        replace(rows, lower=open_side, upper=rows.upper + room),
-        replace(rows, values=-rows.values, lower=open_side, upper=room - rows.lower),
-    )
-    return sides.take(sides.upper < np.inf)
+    return upper_sides(replace(rows, lower=rows.lower - room, upper=rows.upper + room))
 
 
 def _most(rows: Rows, values: Floats, span: Floats) -> Floats:

@@ -4,15 +4,19 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import replace
 
+import numpy as np
+
 from pyomo_mlpoly.backends import driver, registry
-from pyomo_mlpoly.backends.conditioning import spreads
-from pyomo_mlpoly.backends.protocol import Search, Settings
+from pyomo_mlpoly.backends.conditioning import check_numbers
+from pyomo_mlpoly.backends.protocol import Search, Settings, SolverFailure
+from pyomo_mlpoly.backends.scaling import column_units, in_units
 from pyomo_mlpoly.core.arrays import Floats
 from pyomo_mlpoly.core.control import Control, Progress
 from pyomo_mlpoly.core.formulation import Formulation
-from pyomo_mlpoly.core.precision import Precision
+from pyomo_mlpoly.core.precision import Precision, whole_columns
 from pyomo_mlpoly.core.problem import Problem
 from pyomo_mlpoly.core.program import Program
 from pyomo_mlpoly.core.result import Result, Status
@@ -20,12 +24,15 @@ from pyomo_mlpoly.cuts.loop import LoopResult, cutting_loop
 from pyomo_mlpoly.cuts.separator import DEFAULT_FAMILIES, Separator
 from pyomo_mlpoly.cuts.tree import TreeGuide
 from pyomo_mlpoly.methods.branch_and_cut.certify import Certifier
+from pyomo_mlpoly.methods.branch_and_cut.delicacy import Delicacy, delicacy
+from pyomo_mlpoly.methods.branch_and_cut.tightening import tightened
 from pyomo_mlpoly.methods.local_search.first_point import local_search
 from pyomo_mlpoly.relaxations.standard import standard
 
 _LOOP_SHARE = 0.6  # of the time limit, in counted work, so that the tree gets a turn too
-# From ten times this, GLPK and CBC now and then discard nodes that hold solutions. No check can see that.
-_WIDEST_SPREAD = 2e5
+_FEW_INTEGERS = 40  # with more than these, the safe tree seldom ends within its first turn
+_FIRST_TURN, _LAST_TURN = 0.5, 20.0  # the safe tree's work before HiGHS is asked, and before a refusal
+_SCOUTING = 2.0  # the work of a search whose bound will not be believed
 
 
 def branch_and_cut(
@@ -46,63 +53,135 @@ def branch_and_cut(
     Badly scaled rows go to HiGHS whatever the backend, and the result's ``method`` says so.
     """
     registry.require(backend)
-    formulation = formulation or standard(problem.graph)
-    program = problem.program(formulation)
-    in_tree = search is not None or backend in registry.WITH_CALLBACKS
-    well_scaled = spreads(program.rows).max(initial=0) <= _WIDEST_SPREAD
-    if in_tree and not well_scaled:
-        backend, search, in_tree = "highs", None, False
-        control.notify(Progress("badly scaled rows: using highs"))
-    search = search or registry.require(backend)
-    precision = Precision(problem, control.rel_gap)
-    certifier = Certifier(problem, formulation, precision)
-    certifier.offer(start)
+    solve = _Solve(problem, formulation or standard(problem.graph), families, control)
+    solve.certifier.offer(start)
     if improve and not control.stopped():
-        certifier.offer(local_search(problem, control, start))
-
-    def notify(progress: Progress) -> None:
-        control.notify(replace(progress, objective=min(progress.objective, certifier.objective)))
-
-    spent, handed = 0.0, certifier.objective
-
-    def checkpoint(work: float, point: Floats | None = None, bound: float = -math.inf) -> Floats | None:
-        """Translate between the program that a solver sees and the problem."""
-        nonlocal spent, handed
-        spent += work
-        news = certifier.point if certifier.offer(point) else None
-        certifier.offer(control.checkpoint(work, news, certifier.overall(program, bound)))
-        if certifier.point is None or certifier.objective >= handed:
-            return None
-        handed = certifier.objective
-        return formulation.graph.lift(certifier.point)
-
-    def enough(so_far: LoopResult) -> bool:
-        if well_scaled:
-            checkpoint(0.0, so_far.point, so_far.bound)
-        settled = well_scaled and certifier.settles(program, so_far.bound, None)
-        return settled or spent > _LOOP_SHARE * control.limit
-
-    logged = replace(control, notify=notify, checkpoint=checkpoint)
-    cutting = families and formulation.graph.n_edges and not control.stopped()
-    separator = Separator(formulation.graph, families) if cutting else None
-    bound, root_cuts = -math.inf, 0
-    if separator is not None and not in_tree:
-        loop = cutting_loop(program, separator, logged, until_stall=True, enough=enough)
-        program, root_cuts = program.with_rows(loop.cuts), len(loop.cuts)
-        bound = loop.bound if well_scaled and loop.status is not Status.INFEASIBLE else -math.inf
-
-    mostly_products = problem.graph.n_edges >= problem.graph.n_nodes
-
-    def solve(part: Program, first: Floats | None) -> Result:
-        guide = TreeGuide(formulation.graph, part, separator)
-        lean = mostly_products and well_scaled and first is not None
-        return driver.run(backend, search, part, logged, first, Settings(guide, precision.abs_gap, lean))
-
-    result = certifier.prove(backend, program, solve, bound)
-    if result.status is Status.UNBOUNDED and certifier.point is None:
+        solve.certifier.offer(local_search(problem, control, start))
+    result = solve.run(backend, search)
+    if result.status is Status.UNBOUNDED and solve.certifier.point is None:
         # Only a checked point tells unbounded from infeasible.
         feasibility = replace(problem, cost=0 * problem.cost)
         result = branch_and_cut(feasibility, backend, control.silent(), families=())
         if result.status is not Status.INFEASIBLE:
-            return Result(Status.UNBOUNDED if result.point is not None else result.status, method=backend)
-    return replace(result, cuts=result.cuts + root_cuts)
+            return Result(
+                Status.UNBOUNDED if result.point is not None else result.status, method=result.method
+            )
+    return result
+
+
+class _Solve:
+    def __init__(
+        self, problem: Problem, formulation: Formulation, families: Sequence[str], control: Control
+    ) -> None:
+        self._problem, self._graph, self._families, self._control = (
+            problem,
+            formulation.graph,
+            families,
+            control,
+        )
+        self._program = program = problem.program(formulation)
+        check_numbers(program)
+        self._whole = whole_columns(problem, formulation.graph)
+        self._precision = Precision(problem, control.rel_gap)
+        self.certifier = Certifier(problem, formulation, self._precision)
+
+    def run(self, backend: str, search: Search | None) -> Result:
+        """Choose who may be believed, by how far apart the program's numbers are."""
+        program, certifier, control = self._program, self.certifier, self._control
+        level = delicacy(program, self._whole)
+        blurred = self._precision.exact and self._precision.blurred
+        if level is Delicacy.PLAIN and not blurred:
+            return self._on(backend, search, program, level)
+        from pyomo_mlpoly.methods.branch_and_cut.safe_tree import SafeTree  # loads HiGHS
+
+        tree = SafeTree(self._problem, program, self._whole, certifier, control)
+        if np.count_nonzero(program.integer & (program.lower < program.upper)) <= _FEW_INTEGERS:
+            control.notify(Progress("badly scaled numbers: using safe bounds on highs"))
+            with suppress(SolverFailure):
+                if result := tree.advance(_FIRST_TURN):
+                    return result
+        if level is Delicacy.PLAIN:
+            return self._on(backend, search, program, level)
+        tight, units, level = self._tamed()
+        if level is Delicacy.WILD:
+            # A good point bounds every variable that has a cost, which often tames the program.
+            with suppress(SolverFailure):
+                scout = Settings(abs_gap=self._precision.abs_gap, budget=_SCOUTING)
+                found = driver.run(
+                    "highs", registry.require("highs"), in_units(tight, units), control.silent(), None, scout
+                )
+                if found.point is not None:
+                    certifier.repair(program, found.point * units, control)
+            tight, units, level = self._tamed()
+        if level is not Delicacy.WILD:
+            with suppress(SolverFailure):
+                return self._on(backend, search, tight, level, units)
+        if result := tree.advance(_LAST_TURN):
+            return result
+        raise SolverFailure("HiGHS", "its numbers are too far apart for a bound to be believed")
+
+    def _tamed(self) -> tuple[Program, Floats, Delicacy]:
+        """The program with smaller big-M coefficients, and the units in which a solver should see it."""
+        tight, reach = tightened(self._program, self._whole, self.certifier.objective)
+        units, level = np.ones(tight.n_columns), delicacy(tight, self._whole)
+        if level is Delicacy.WILD:
+            units = column_units(tight, ~tight.integer & (reach != 1), reach)
+            level = max(delicacy(in_units(tight, units), self._whole & (units == 1)), Delicacy.DELICATE)
+        return tight, units, level
+
+    def _on(
+        self,
+        backend: str,
+        search: Search | None,
+        program: Program,
+        level: Delicacy,
+        units: Floats | None = None,
+    ) -> Result:
+        """The search by a solver whose bounds are believed."""
+        certifier, control, graph, plain = self.certifier, self._control, self._graph, level is Delicacy.PLAIN
+        in_tree = search is not None or backend in registry.WITH_CALLBACKS
+        if not plain and (in_tree or backend != "highs"):
+            backend, search, in_tree = "highs", None, False
+            control.notify(Progress("badly scaled rows: using highs"))
+        tree = search or registry.require(backend)
+        unit = np.ones(program.n_columns) if units is None else units
+        spent, handed = 0.0, certifier.objective
+
+        def notify(progress: Progress) -> None:
+            control.notify(replace(progress, objective=min(progress.objective, certifier.objective)))
+
+        def checkpoint(work: float, point: Floats | None = None, bound: float = -math.inf) -> Floats | None:
+            """Translate between the program that a solver sees and the problem."""
+            nonlocal spent, handed
+            spent += work
+            news = certifier.point if point is not None and certifier.offer(point * unit) else None
+            certifier.offer(control.checkpoint(work, news, certifier.overall(program, bound)))
+            if certifier.point is None or certifier.objective >= handed:
+                return None
+            handed = certifier.objective
+            return graph.lift(certifier.point) / unit
+
+        def enough(so_far: LoopResult) -> bool:
+            if plain:
+                checkpoint(0.0, so_far.point, so_far.bound)
+            return (plain and certifier.settles(program, so_far.bound)) or spent > _LOOP_SHARE * control.limit
+
+        logged = replace(control, notify=notify, checkpoint=checkpoint)
+        cutting = self._families and graph.n_edges and not control.stopped()
+        separator = Separator(graph, self._families) if cutting else None
+        bound, root_cuts = -math.inf, 0
+        if separator is not None and not in_tree:
+            loop = cutting_loop(program, separator, logged, until_stall=True, enough=enough)
+            program, root_cuts = program.with_rows(loop.cuts), len(loop.cuts)
+            bound = loop.bound if plain and loop.status is not Status.INFEASIBLE else -math.inf
+        mostly_products = self._problem.graph.n_edges >= self._problem.graph.n_nodes
+
+        def solve(part: Program, first: Floats | None) -> Result:
+            lean = mostly_products and plain and first is not None
+            settings = Settings(TreeGuide(graph, part, separator), self._precision.abs_gap, lean)
+            first = None if first is None else first / unit
+            result = driver.run(backend, tree, in_units(part, unit), logged, first, settings)
+            return result if result.point is None else replace(result, point=result.point * unit)
+
+        result = certifier.prove(backend, program, solve, bound, control)
+        return replace(result, cuts=result.cuts + root_cuts)
