@@ -2,9 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
-from contextlib import closing
-from dataclasses import dataclass
+from collections.abc import Callable
 from functools import partial
 from typing import Any
 
@@ -12,53 +10,16 @@ import numpy as np
 import pyomo.environ as pyo
 from pyomo.core.expr import identify_variables
 
-from pyomo_mlpoly.bench import contestants, isolation
-from pyomo_mlpoly.bench.cases import Case
-from pyomo_mlpoly.bench.isolation import Measurement, Task
+from pyomo_mlpoly.bench import contestants, isolation, large_models
+from pyomo_mlpoly.bench.setting import Setting, megabytes, rounded
 from pyomo_mlpoly.bench.summary import Table, figure
 from pyomo_mlpoly.core.arrays import Floats
 from pyomo_mlpoly.core.hypergraph import Hypergraph
 from pyomo_mlpoly.cuts.separator import Separator
-from pyomo_mlpoly.errors import MlpolyError
 from pyomo_mlpoly.generators import image_restoration
 from pyomo_mlpoly.modeling.inspect.comparison import bound
 
-_REPEATS = 3
 _PATCH_PRODUCTS = 7
-
-
-@dataclass(frozen=True)
-class Setting:
-    """``size`` multiplies the number of products in each generated model."""
-
-    cases: Sequence[Case]
-    time_limit: float
-    size: float
-    advance: Callable[[str], None]
-
-    def side(self, full: int, share: float = 1.0) -> int:
-        """The side of an image with this share of the products of a ``full`` by ``full`` one."""
-        return 1 + max(1, round((full - 1) * (self.size * share) ** 0.5))
-
-    def measure(self, tasks: Sequence[Task], repeats: int = 1, overtime: float = 0.0) -> list[Measurement]:
-        """The fastest of each task's runs. Repeats take turns, so a busy spell does not fall on one task."""
-        runs = []
-        with closing(isolation.measure([*tasks] * repeats, self.time_limit + overtime)) as measurements:
-            for _, measured in measurements:
-                runs.append(measured)
-                self.advance(f"{figure(measured.seconds)} s")
-        return [
-            min(runs[task :: len(tasks)], key=lambda run: (run.ending != isolation.DONE, run.seconds))
-            for task in range(len(tasks))
-        ]
-
-    def complete(self, tasks: Sequence[Task]) -> list[Measurement]:
-        """Measurements that are compared with each other, so that none may be missing."""
-        runs = self.measure(tasks, _REPEATS)
-        for run in runs:
-            if run.ending != isolation.DONE:
-                raise MlpolyError(f"A measurement did not finish: {run.value}. Try a smaller --size.")
-        return runs
 
 
 def transformation(setting: Setting) -> Table:
@@ -78,7 +39,7 @@ def transformation(setting: Setting) -> Table:
     for (name, side, _, others), run in zip(lines, runs, strict=True):
         ratios = [f"{figure(run.seconds / runs[i].seconds)}x {lines[i][0]}" for i in others]
         sizes = [f"{side}x{side}", str(_PATCH_PRODUCTS * (side - 1) ** 2)]
-        table.append([name, *sizes, figure(run.seconds), _megabytes(run), "; ".join(ratios)])
+        table.append([name, *sizes, figure(run.seconds), megabytes(run.peak_bytes), "; ".join(ratios)])
     return table
 
 
@@ -92,7 +53,7 @@ def separation(setting: Setting) -> Table:
     for line, ((step, count), run) in enumerate(zip(lines, runs, strict=True)):
         ratio = f"{figure(run.seconds / runs[line - 1].seconds)}x" if line % 2 else ""
         cuts = "" if run.value is None else str(run.value)
-        table.append([step, str(count), cuts, figure(run.seconds), _megabytes(run), ratio])
+        table.append([step, str(count), cuts, figure(run.seconds), megabytes(run.peak_bytes), ratio])
     return table
 
 
@@ -103,10 +64,10 @@ def image(setting: Setting) -> Table:
     (run,) = setting.measure([partial(contestants.prepare, "mlpoly", build, setting.time_limit)])
     cells = [str(run.value), "", ""]
     if run.ending == isolation.DONE:
-        cells = [run.value.status, _value(run.value.objective), _value(run.value.bound)]
+        cells = [run.value.status, rounded(run.value.objective), rounded(run.value.bound)]
     return [
         ["image", "status", "objective", "bound", "seconds", "peak MB"],
-        [f"{side}x{side}", *cells, figure(run.seconds), _megabytes(run)],
+        [f"{side}x{side}", *cells, figure(run.seconds), megabytes(run.peak_bytes)],
     ]
 
 
@@ -122,12 +83,12 @@ def best_bound(setting: Setting) -> Table:
     for case in setting.cases:
         tasks = [partial(_bounding, case.build, options) for options in choices.values()]
         cells = [
-            f"{_value(run.value)} ({figure(run.seconds)})"
+            f"{rounded(run.value)} ({figure(run.seconds)})"
             if run.ending == isolation.DONE
             else str(run.value)[:60]
             for run in setting.measure(tasks, overtime=setting.time_limit)
         ]
-        table.append([case.name, *cells, _value(case.known.value) if case.known else ""])
+        table.append([case.name, *cells, rounded(case.known.value) if case.known else ""])
     return table
 
 
@@ -136,15 +97,11 @@ EXPERIMENTS = {
     "separation": separation,
     "image": image,
     "best-bound": best_bound,
+    "root-cuts": large_models.root_cuts,
+    "restorations": large_models.restorations,
+    "megapixel": large_models.megapixel,
+    "limits": large_models.limits,
 }
-
-
-def _value(value: float | None) -> str:
-    return "" if value is None else f"{round(value, 2):.10g}"
-
-
-def _megabytes(run: Measurement) -> str:
-    return "" if run.peak_bytes is None else f"{run.peak_bytes / 1e6:.0f}"
 
 
 def _transforming(name: str, side: int, **options: Any) -> Callable[[], None]:

@@ -40,12 +40,16 @@ _PRELOADED = [
 
 @dataclass(frozen=True)
 class Measurement:
-    """``value`` is what the work returned if it is ``DONE``, and else the reason why not."""
+    """``value`` is what the work returned if it is ``DONE``, and else the reason why not.
+
+    ``added_bytes`` is the peak less what the process held when the work began, where the system tells.
+    """
 
     ending: str
     value: Any
     seconds: float = 0.0
     peak_bytes: int | None = None
+    added_bytes: int | None = None
 
 
 def measure(
@@ -134,14 +138,22 @@ def _work(task: Task, pipe: Any) -> None:
     try:
         gc.freeze()  # or the first collection would copy every page shared with the server
         work = task()
+        held = _resident_bytes()
         pipe.send(_STARTED)
         start = time.perf_counter()
         value = work()
-        pipe.send(Measurement(DONE, value, time.perf_counter() - start, _peak_bytes()))
+        seconds, peak = time.perf_counter() - start, _peak_bytes()
+        pipe.send(Measurement(DONE, value, seconds, peak, max(peak - held, 0) if peak and held else None))
     except MlpolyError as error:
         pipe.send(Measurement(FAILED if isinstance(error, SolverFailure) else REFUSED, str(error)))
     except Exception as error:
         pipe.send(Measurement(FAILED, f"{type(error).__name__}: {error}"))
+
+
+def _resident_bytes() -> int | None:
+    with contextlib.suppress(OSError), open("/proc/self/statm") as pages:
+        return int(pages.read().split()[1]) * os.sysconf("SC_PAGE_SIZE")
+    return None
 
 
 def _peak_bytes() -> int | None:

@@ -10,7 +10,7 @@ from functools import partial
 from pyomo_mlpoly.bench import isolation
 from pyomo_mlpoly.bench.answers import ERROR, TIME_LIMIT, UNSUPPORTED, Answer, check
 from pyomo_mlpoly.bench.cases import Case, printable
-from pyomo_mlpoly.bench.contestants import CONTESTANTS, prepare
+from pyomo_mlpoly.bench.contestants import load_kernels, named, prepare
 from pyomo_mlpoly.bench.records import Record, ResultsFile
 
 _STATUSES = {isolation.KILLED: TIME_LIMIT, isolation.REFUSED: UNSUPPORTED, isolation.FAILED: ERROR}
@@ -41,7 +41,8 @@ class Benchmark:
 
     def run(self, pairs: Sequence[tuple[Case, str]], jobs: int, notify: Callable[[Record], None]) -> None:
         tasks = [partial(prepare, solver, case.build, self.time_limit) for case, solver in pairs]
-        releases = {solver: CONTESTANTS[solver].release() for solver in self.solvers}
+        load_kernels([solver for _, solver in pairs])
+        releases = {solver: named(solver).release() for solver in self.solvers}
         with closing(isolation.measure(tasks, self.time_limit, jobs)) as measurements:
             for position, measured in measurements:
                 case, solver = pairs[position]

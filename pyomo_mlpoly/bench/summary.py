@@ -4,13 +4,14 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
-from statistics import geometric_mean
+from dataclasses import dataclass, field
+from statistics import fmean, geometric_mean
 
-from pyomo_mlpoly.bench.answers import BETTER, ERROR, TIME_LIMIT, UNSUPPORTED, WRONG, contradicts
+from pyomo_mlpoly.bench.answers import BETTER, ERROR, OPTIMAL, TIME_LIMIT, UNSUPPORTED, WRONG, contradicts
 from pyomo_mlpoly.bench.records import Record
 
 SHIFT_SECONDS = 0.1
+_SIDES = {"objective": 1, "bound": -1}  # where each lies from the optimum of a minimisation
 
 Table = list[list[str]]
 """Rows of cells, of which the first holds the headings."""
@@ -27,12 +28,16 @@ def figure(value: float) -> str:
 
 @dataclass(frozen=True)
 class Summary:
-    """``records`` is keyed by instance and solver, and may lack the runs of an interrupted benchmark."""
+    """``records`` is keyed by instance and solver, and may lack the runs of an interrupted benchmark.
+
+    ``known`` has the instances' best known values.
+    """
 
     instances: Sequence[str]
     solvers: Sequence[str]
     time_limit: float
     records: Mapping[tuple[str, str], Record]
+    known: Mapping[str, float] = field(default_factory=dict)
 
     def proved(self, record: Record) -> bool:
         return record.finished_within(self.time_limit) and record.check != WRONG
@@ -70,6 +75,33 @@ class Summary:
                 ]
             )
         return table
+
+    def gap_table(self) -> Table:
+        """The values and bounds on the instances that some solver left open, and their mean gaps.
+
+        A gap is the distance to the known value, or else to the best one found, as a share of that value.
+        """
+        rows, gaps = [], {(solver, side): list[float]() for solver in self.solvers for side in _SIDES}
+        for instance in self.instances:
+            records = (self.records.get((instance, solver)) for solver in self.solvers)
+            answers = {r.solver: r.answer for r in records if r and r.answer.status in (OPTIMAL, TIME_LIMIT)}
+            found = [answer for answer in answers.values() if answer.objective is not None]
+            if not found or all(answer.status == OPTIMAL for answer in answers.values()):
+                continue
+            sign = -1 if found[0].maximize else 1
+            best = self.known.get(instance, sign * min(sign * (answer.objective or 0) for answer in found))
+            rows.append([instance, f"{best:.10g}"])
+            for (solver, side), shares in gaps.items():
+                value = getattr(answers[solver], side) if solver in answers else None
+                rows[-1].append("-" if value is None else f"{value:.10g}")
+                if value is not None:
+                    shares.append(_SIDES[side] * sign * (value - best) / (abs(best) or 1) + 0.0)
+        means = [
+            f"{fmean(shares):.3%}" + f" on {len(shares)}" * (len(shares) < len(rows)) if shares else "-"
+            for shares in gaps.values()
+        ]
+        headings = [solver if side == "objective" else "its bound" for solver, side in gaps]
+        return [["open", "best known", *headings], *rows, ["mean gap", "", *means]] if rows else []
 
     def faults(self) -> list[str]:
         """Runs that failed, answers that are wrong, and answers that cannot both be right."""

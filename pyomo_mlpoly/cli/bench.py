@@ -11,11 +11,12 @@ from pathlib import Path
 
 from pyomo_mlpoly.bench.answers import WRONG
 from pyomo_mlpoly.bench.cases import find_cases
-from pyomo_mlpoly.bench.contestants import CONTESTANTS, choose
-from pyomo_mlpoly.bench.experiments import EXPERIMENTS, Setting
+from pyomo_mlpoly.bench.contestants import CONTESTANTS, VARIANTS, choose, load_kernels
+from pyomo_mlpoly.bench.experiments import EXPERIMENTS
 from pyomo_mlpoly.bench.plot import plot
 from pyomo_mlpoly.bench.records import Record, ResultsFile
 from pyomo_mlpoly.bench.runner import Benchmark
+from pyomo_mlpoly.bench.setting import Setting
 from pyomo_mlpoly.bench.summary import SHIFT_SECONDS, Summary, Table
 from pyomo_mlpoly.errors import OptionError
 from pyomo_mlpoly.modeling.inspect.figures import can_plot, check_target
@@ -45,7 +46,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--solvers",
         default="",
         metavar="A,B",
-        help=f"any of {', '.join(CONTESTANTS)} (default: the first three and each installed peer)",
+        help=f"any of {', '.join(CONTESTANTS)}; or {VARIANTS} "
+        "(default: the first three and each installed exact peer)",
     )
     add(
         "--time-limit",
@@ -104,8 +106,13 @@ def _race(arguments: argparse.Namespace) -> int:
             benchmark.run(pending, arguments.jobs, notify)
     except KeyboardInterrupt:
         interrupted = True
-    summary = Summary([case.name for case in cases], solvers, benchmark.time_limit, benchmark.records())
+    known = {case.name: case.known.value for case in cases if case.known and case.known.value is not None}
+    summary = Summary(
+        [case.name for case in cases], solvers, benchmark.time_limit, benchmark.records(), known
+    )
     _show(summary.instance_table())
+    if gaps := summary.gap_table():
+        _show(gaps)
     _show(summary.solver_table())
     print(
         f"Means are geometric, in seconds, with a shift of {SHIFT_SECONDS:g} s or none. "
@@ -130,6 +137,7 @@ def _race(arguments: argparse.Namespace) -> int:
 
 def _experiment(arguments: argparse.Namespace) -> int:
     cases = find_cases(arguments.folder, arguments.match, arguments.list)
+    load_kernels(["mlpoly"])
     for name in arguments.experiment:
         with _progress(None) as advance:
             setting = Setting(cases, arguments.time_limit or _EXPERIMENT_SECONDS, arguments.size, advance)

@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import pytest
 
 from pyomo_mlpoly.bench.answers import Answer
@@ -34,3 +36,16 @@ def test_answers_that_cannot_both_be_right_are_reported_without_a_known_value():
     assert summary(claim, ("a", "two", 9.9, Answer("time_limit", False, 6, 1), "")).faults() == []
     (fault,) = summary(claim, ("a", "two", 9.9, Answer("time_limit", False, 4, 1), "")).faults()
     assert fault.startswith("CONFLICT: a: one reports optimal, objective 5")
+
+
+def test_gaps_are_shares_of_the_known_value_or_else_of_the_best_one_found():
+    runs = summary(
+        ("a", "one", 9.9, Answer("time_limit", True, 99, 110), ""),
+        ("a", "two", 9.9, Answer("time_limit", True, 96), ""),
+        ("b", "one", 9.9, Answer("time_limit", False, -49, -65), ""),
+        ("b", "two", 1.0, Answer("optimal", False, -50, -50), ""),
+    )
+    table = replace(runs, known={"a": 100}).gap_table()
+    assert table[1] == ["a", "100", "99", "110", "96", "-"]
+    assert table[-1] == ["mean gap", "", "1.500%", "20.000%", "2.000%", "0.000% on 1"]
+    assert summary(("a", "one", 1, Answer("optimal", False, 5, 5), "")).gap_table() == []

@@ -8,7 +8,7 @@ import time
 
 import pytest
 
-from pyomo_mlpoly.bench.contestants import CONTESTANTS
+from pyomo_mlpoly.bench.contestants import CONTESTANTS, named
 from pyomo_mlpoly.cli import bench
 from pyomo_mlpoly.errors import MlpolyError
 from tests.support import ROOT, require
@@ -42,7 +42,7 @@ def stored():
         return list(csv.DictReader(file))
 
 
-@pytest.mark.parametrize("solver", CONTESTANTS)
+@pytest.mark.parametrize("solver", [name for name in CONTESTANTS if name != "dwave-annealing"])
 def test_each_contestant_finds_the_optima(solver, capsys):
     require(CONTESTANTS[solver].available(), solver)
     default = CONTESTANTS[solver].default  # the others differ from "mlpoly" in their name and options only
@@ -58,6 +58,35 @@ def test_each_contestant_finds_the_optima(solver, capsys):
     output = capsys.readouterr()
     assert "[red]epigraph.pip" in output.out
     assert not output.err
+
+
+@pytest.mark.parametrize("solver", ["mlpoly:search+2threads", "mlpoly:search+2workers"])
+def test_a_method_can_be_forced_and_given_threads_or_workers(solver):
+    require(named(solver).available(), solver)
+    assert command(f". --solvers {solver} --match rows.opb") == 0
+    assert [(row["solver"], row["status"], row["objective"]) for row in stored()] == [
+        (solver, "optimal", "-1.0")
+    ]
+
+
+def test_heuristics_claim_no_proof_and_are_compared_by_their_gaps(folder, capsys):
+    require(named("dwave-annealing").available(), "dwave-samplers")
+    (folder / "cut.pip").write_text("max\n 2 a + 2 b + 2 c - 2 a b - 2 a c - 2 b c\nbin\n a b c\nend")
+    (folder / "optima.csv").write_text("file,value\ncut.pip,2\n")
+    assert command(". --solvers dwave-annealing,mlpoly:local_search --match *.pip --time-limit 0.3") == 0
+    found = {(row["instance"], row["solver"]): (row["status"], row["objective"]) for row in stored()}
+    assert found["cut.pip", "dwave-annealing"] == ("time_limit", "2.0")
+    assert found["[red]epigraph.pip", "dwave-annealing"] == ("unsupported", "")
+    assert found["cut.pip", "mlpoly:local_search"][1] == "2.0"
+    assert "mean gap" in capsys.readouterr().out
+
+
+def test_the_results_of_the_first_release_open_whole_and_are_not_repeated(folder, capsys):
+    released = (ROOT / "tests" / "bench" / "results-release-0540049.csv").read_bytes()
+    (folder / "mlpoly-bench.csv").write_bytes(released)
+    assert command(". --solvers mlpoly,by-hand") == 0
+    assert (folder / "mlpoly-bench.csv").read_bytes() == released
+    assert capsys.readouterr().out.count("3 of 3") == 2
 
 
 def test_a_wrong_value_is_flagged_and_is_no_proof(folder, capsys):
@@ -117,6 +146,8 @@ def test_ctrl_c_keeps_the_finished_runs(folder):
         (". --match z*", "No instance matches"),
         (". --list nothing.txt", "no such file"),
         ("--solvers cplex", "Unknown solver 'cplex'"),
+        ("--solvers mlpoly:magic", "Unknown method in 'mlpoly:magic'"),
+        ("--solvers mlpoly+0threads", "Unknown solver"),
         ("--time-limit nan", "--time-limit must be positive"),
         ("--jobs 0", "--jobs must be positive"),
         ("--plot plot.doc", "must end in"),
@@ -138,6 +169,8 @@ def test_the_experiments_print_their_tables(folder, capsys):
     rows = {first.strip(): [cell.split() for cell in cells] for first, *cells in lines}
     assert rows["lazy flowers"][:2] == [["5x5"], ["112"]]
     assert int(rows["one round, every violated cut"][1][0]) > 0
-    assert rows["4x4"][0] == ["optimal"]
+    assert rows["4x4"][0] == rows["10x10, 25% noise"][0] == rows["33x33, 5% noise"][0] == ["optimal"]
+    assert rows["5x5"][-1] == ["100.000%"]
+    assert rows["limit 15 s"][:3] == rows["limit 40 s"][:3]
     standard, _, best, flowers = (cell[0] for cell in rows["example.pip"][:4])
     assert (standard, best, flowers) == ("1.33", "1", "1")

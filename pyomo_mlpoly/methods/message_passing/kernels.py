@@ -85,7 +85,7 @@ def place(
             home, count = count, count + 1
             sizes[home] = 0
             for at in range(begin, end):
-                node, bit = sets.literals[at] >> 1, np.int64(sizes[home])
+                node, bit = sets.literals[at] >> 1, int(np.int64(sizes[home]))
                 if _bit_of(scopes, sizes, home, node) < 0:
                     while bit and scopes[home, bit - 1] > node:
                         scopes[home, bit] = scopes[home, bit - 1]

@@ -13,6 +13,7 @@ import numpy as np
 from pyomo_mlpoly.core.arrays import Bools, Ints, gather, owners, starts_of
 from pyomo_mlpoly.core.hypergraph import Hypergraph
 from pyomo_mlpoly.core.problem import Problem
+from pyomo_mlpoly.core.ranges import sums
 from pyomo_mlpoly.core.rows import Rows
 from pyomo_mlpoly.core.subsets import members
 from pyomo_mlpoly.core.tolerances import CANCELLATION
@@ -71,7 +72,7 @@ def region_of(dual: Dual, tables: Bools, cap: int) -> Region:
         factors.append(scopes[:, members(size).nonzero()[1]].ravel())
     graph, column = distinct_products(len(nodes), starts_of(np.concatenate(lengths)), np.concatenate(factors))
     weight, varying = np.concatenate(weights), column >= 0
-    cost = np.bincount(column[varying], weight[varying], graph.n_columns)
+    cost = sums(column[varying], weight[varying], graph.n_columns)
     kept = np.flatnonzero(cost[len(nodes) :])
     cost, ones = np.concatenate((cost[: len(nodes)], cost[len(nodes) + kept])), np.ones(len(nodes))
     problem = Problem(graph.take(kept), cost, 0.0, 0 * ones, ones, ones > 0, Rows.empty())
