@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from itertools import chain
 from typing import Any
 
@@ -97,13 +97,14 @@ def is_conditional(component: Any, block: Any) -> bool:
     return False
 
 
-def active_parts(block: Any) -> list[Any]:
-    """The active objectives, then the active constraints, those of Disjuncts included."""
-    return [
-        part
-        for ctype in (Objective, Constraint)
-        for part in block.component_data_objects(ctype, active=True, descend_into=CONTAINERS)
-    ]
+def active_parts(block: Any, check: Callable[[], None] = lambda: None) -> list[Any]:
+    """The active objectives, then the active constraints, those of Disjuncts too. ``check`` may raise."""
+    parts = []
+    for ctype in (Objective, Constraint):
+        for part in block.component_data_objects(ctype, active=True, descend_into=CONTAINERS):
+            check()
+            parts.append(part)
+    return parts
 
 
 def indexed_components(model: Any) -> list[Any]:

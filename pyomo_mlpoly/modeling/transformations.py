@@ -52,12 +52,16 @@ class _Linearization(Transformation):
     def __init_subclass__(cls) -> None:
         TransformationFactory.register(cls.NAME, doc=(cls.__doc__ or "").splitlines()[0])(cls)
 
+    def _configured(self, options: dict[str, Any]) -> ConfigDict:
+        relying = (False, one_of(True, False), "Whether the rows may rely on the active constraints.")
+        return configured(declare(self.CONFIG, use_constraints=relying), self.NAME, options)
+
     def apply_to(self, model: Any, **options: Any) -> ReverseTransformationToken | None:
         # Pyomo's own version writes an attribute to the model first, even if that is no model.
         return self._apply_to(model, **options)
 
     def create_using(self, model: Any, **options: Any) -> Any:
-        config = configured(self.CONFIG, self.NAME, options)
+        config = self._configured(options)
         if isinstance(config.reverse, ReverseTransformationToken):
             raise OptionError(
                 "A token reverses only the model that it came from. Use reverse=True for a copy."
@@ -69,7 +73,7 @@ class _Linearization(Transformation):
         from pyomo_mlpoly.modeling.transform.application import apply
         from pyomo_mlpoly.modeling.transform.reversal import reverse
 
-        config = configured(self.CONFIG, self.NAME, options)
+        config = self._configured(options)
         check_block(model)
         with paused_collector():
             if config.reverse:

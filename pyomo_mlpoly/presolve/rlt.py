@@ -9,8 +9,9 @@ import numpy as np
 from pyomo_mlpoly.core.arrays import Ints, gather, owners, starts_of
 from pyomo_mlpoly.core.hypergraph import Hypergraph
 from pyomo_mlpoly.core.problem import Problem
-from pyomo_mlpoly.core.ranges import binary_nodes, rows_within, sums
+from pyomo_mlpoly.core.ranges import binary_nodes, packing_rows, rows_within, sums
 from pyomo_mlpoly.core.rows import Rows
+from pyomo_mlpoly.core.tolerances import all_settled
 from pyomo_mlpoly.presolve.packing import in_conflict
 from pyomo_mlpoly.presolve.reduction import Reduction
 
@@ -19,6 +20,10 @@ _MOST_ENTRIES = 300_000
 _LEAST_SHARE = 0.5
 _WIDEST_ROW = 1e4
 _SHORTEST_INEQUALITY = 4
+# The products of inequalities may bring this many rows for each edge, about as many as the edge has itself.
+_ROWS_PER_EDGE, _SPARE_ROWS = 2, 1_000
+# A knapsack's weights may be further apart than those of an equation, which must hold exactly.
+_WIDEST_KNAPSACK = 1e6
 
 
 def rlt(problem: Problem) -> Reduction | None:
@@ -27,8 +32,99 @@ def rlt(problem: Problem) -> Reduction | None:
     The rows hold at every solution and tighten the LP only, so this is for branch and cut. An
     equation may bring in new products. A long inequality is multiplied where it needs none.
     """
+    found = _whole_products(problem, problem.rows.take(_multipliable(problem)))
+    if found is None:
+        return None
+    graph, rows, _, _ = found
+    cost = np.concatenate((problem.cost, np.zeros(graph.n_edges - problem.graph.n_edges)))
+    tighter = replace(problem, graph=graph, cost=cost, rows=Rows.stack(problem.rows, rows))
+    return Reduction.same_nodes(problem, tighter)
+
+
+def multiplied_rows(problem: Problem) -> tuple[Hypergraph, Rows, Ints]:
+    """The graph with any new products, RLT rows for a formulation, and the problem's rows that they rest on.
+
+    Equations are multiplied as in ``rlt``. Every other linear row in binaries is multiplied by x
+    and by 1 - x, with the products that do not exist at their least, where the rows of the
+    products do not imply the result.
+    """
+    graph, rows, n_nodes = problem.graph, problem.rows, problem.graph.n_nodes
+    equations = _multipliable(problem)
+    equations = equations[rows.lower[equations] == rows.upper[equations]]
+    whole, done, used = Rows.empty(), np.zeros(0, np.int64), np.zeros(len(rows), bool)
+    is_linear = rows_within(rows, np.concatenate((binary_nodes(problem), np.zeros(graph.n_edges, bool))))
+    if found := _whole_products(problem, rows.take(equations)):
+        graph, whole, row, factor = found
+        done = equations[row] * n_nodes + factor
+        used[equations[row]] = True
+        has_factor = sums(owners(rows.starts), np.isin(rows.columns, factor), len(rows)) > 0
+        used |= packing_rows(rows) & has_factor  # these may have made some of the products zero
+    smallest = rows.smallest()
+    is_fit = is_linear & (rows.largest() <= _WIDEST_KNAPSACK * np.minimum(smallest, 1)) & (smallest > 1e-4)
+    upper, lower = (np.flatnonzero(is_fit & np.isfinite(side)) for side in (rows.upper, rows.lower))
+    sides, sign = (
+        rows.take(source := np.concatenate((upper, lower))),
+        np.repeat([1, -1], [len(upper), len(lower)]),
+    )
+    limits = np.concatenate((rows.upper[upper], -rows.lower[lower]))
+    sides = replace(sides, values=sides.values * sign[owners(sides.starts)], upper=limits)
+    partial, taken = _partial_products(problem.graph, sides, source, done)
+    used[taken] = True
+    return graph, Rows.stack(whole, partial), np.flatnonzero(used)
+
+
+def _partial_products(graph: Hypergraph, sides: Rows, source: Ints, done: Ints) -> tuple[Rows, Ints]:
+    """Rows ``terms <= upper`` times each x and 1 - x that has products with their terms, and their sources.
+
+    ``done`` lists pairs to pass over, as ``source * n_nodes + x``.
+    """
+    n_nodes, (pairs,) = graph.n_nodes, np.nonzero(graph.sizes == 2)
+    ends = graph.take(pairs).nodes
+    order, starts = np.argsort(ends, kind="stable"), starts_of(np.bincount(ends, minlength=n_nodes))
+    if not 0 < np.diff(starts)[sides.columns].sum() <= 4 * _MOST_ENTRIES:
+        return Rows.empty(), np.zeros(0, np.int64)
+    packed, places = gather(starts, sides.columns)
+    entry, line = owners(packed), owners(sides.starts)
+    weight, partner, product = sides.values[entry], sides.columns[entry], n_nodes + pairs[order[places] // 2]
+    keys, group = np.unique(line[entry] * n_nodes + ends[order[places] ^ 1], return_inverse=True)
+    side, factor = np.divmod(keys, n_nodes)
+    own, place = np.zeros(len(keys)), np.searchsorted(keys, line * n_nodes + sides.columns) % len(keys)
+    is_own = keys[place] == line * n_nodes + sides.columns
+    own[place[is_own]] = sides.values[is_own]
+
+    # What the terms that have products may add up to, with the factor at 0 and at 1.
+    negative, size = (
+        sums(line, part, len(sides)) for part in (np.minimum(sides.values, 0), np.abs(sides.values))
+    )
+    room = (sides.upper - negative)[side] + sums(group, np.minimum(weight, 0), len(keys)) + np.minimum(own, 0)
+    size = (size + np.abs(sides.upper))[side]
+    rooms = all_settled(room, size), all_settled(room - own, size)
+    most, count = sums(group, np.maximum(weight, 0), len(keys)), np.bincount(group)
+    is_new = ~np.isin(source[side] * n_nodes + factor, done)
+    value, chosen = np.nonzero([is_new & (most > some + 1e-9 * size) for some in rooms])
+    best = np.lexsort((-count[chosen], -value))[: _ROWS_PER_EDGE * len(pairs) + _SPARE_ROWS]
+    best = np.sort(best[np.cumsum(count[chosen[best]]) <= _MOST_ENTRIES])
+
+    parts = []
+    for is_one in (True, False):
+        kept = chosen[best][value[best] == is_one]
+        number = np.full(len(keys), -1)
+        number[kept] = np.arange(len(kept))
+        inside, limit = number[group] >= 0, rooms[is_one][kept]
+        row, values = number[group][inside], weight[inside]
+        if is_one:  # terms * x <= limit * x
+            entries = [(row, product[inside], values), (number[kept], factor[kept], -limit)]
+        else:  # terms * (1 - x) <= limit * (1 - x)
+            entries = [(row, partner[inside], values), (row, product[inside], -values)]
+            entries.append((number[kept], factor[kept], limit))
+        lines, columns, weights = map(np.concatenate, zip(*entries, strict=True))
+        parts.append(Rows.from_entries(lines, columns, weights, -np.inf, limit * (not is_one) + 0.0))
+    return Rows.stack(*parts), source[side[chosen[best]]]
+
+
+def _whole_products(problem: Problem, rows: Rows) -> tuple[Hypergraph, Rows, Ints, Ints] | None:
+    """The graph with the new products, the multiplied rows, and which row was multiplied by which node."""
     graph, n_nodes = problem.graph, problem.graph.n_nodes
-    rows = problem.rows.take(_multipliable(problem))
     (pairs,) = np.nonzero(graph.sizes == 2)
     if not len(rows) or not len(pairs):
         return None
@@ -56,13 +152,8 @@ def rlt(problem: Problem) -> Reduction | None:
     columns = np.where(own, taken.columns, n_nodes + pairs[place])
     columns[missing & useful[line]] = graph.n_columns + slot
     products = Rows(taken.starts, columns, np.where(zero, 0, taken.values), taken.lower, taken.upper)
-    tighter = replace(
-        problem,
-        graph=graph.extended(_pairs(n_nodes, new)),
-        cost=np.concatenate((problem.cost, np.zeros(len(new)))),
-        rows=Rows.stack(problem.rows, _homogeneous(products.take(useful), factor[useful])),
-    )
-    return Reduction.same_nodes(problem, tighter)
+    multiplied = _homogeneous(products.take(useful), factor[useful])
+    return graph.extended(_pairs(n_nodes, new)), multiplied, row[useful], factor[useful]
 
 
 def _multipliable(problem: Problem) -> Ints:

@@ -2,13 +2,15 @@
 
 import itertools
 import math
+import random
 
+import numpy as np
 import pyomo.environ as pyo
 import pyomo.kernel as pmo
 import pytest
 from pyomo.gdp import Disjunction
 
-from pyomo_mlpoly import MlpolyError, MlpolyWarning, products
+from pyomo_mlpoly import MlpolyError, MlpolyWarning, products, report
 from tests.modeling.support import (
     OURS,
     TRANSFORMATIONS,
@@ -21,6 +23,7 @@ from tests.modeling.support import (
     maximise,
     optimum,
     snapshot,
+    solver_named,
     transform,
 )
 
@@ -228,6 +231,138 @@ def test_products_in_a_disjunction(solver, gdp, gdp_first):
 
     for m in every_form(disjunction, solver, apply):
         assert optimum(m, solver) == pytest.approx(2)
+
+
+def integers(**bounds):
+    m = pyo.ConcreteModel()
+    for name, span in bounds.items():
+        m.add_component(name, pyo.Var(domain=pyo.Integers, bounds=span))
+    return m
+
+
+def square_of_an_integer():
+    m = integers(n=(4, 11))
+    m.o = pyo.Objective(expr=3 * m.n**2 - 40 * m.n)
+    return m, -133
+
+
+def quadratic_form():
+    m = pyo.ConcreteModel()
+    m.n = pyo.Var(range(3), domain=pyo.Integers, bounds=(-2, 5))
+    n, form = np.array(list(m.n.values())), np.array([[2, 1, -1], [1, 3, 0], [-1, 0, 2]])
+    m.o = pyo.Objective(expr=n @ form @ n - np.array([7, 10, 1]) @ n)
+    m.few = pyo.Constraint(expr=sum(n) <= 4)
+    return m, -12
+
+
+def price_times_demand():
+    m = integers(n=(0, None))
+    m.p = pyo.Var(bounds=(20, 120))
+    m.demand = pyo.Constraint(expr=m.n == 301 - 2 * m.p)
+    m.o = maximise(m.p * m.n)
+    return m, 11325
+
+
+def bounds_in_rows():
+    m = binaries("a")
+    m.f = pyo.Var()
+    m.up, m.down = pyo.Constraint(expr=m.f <= 8 * m.a), pyo.Constraint(expr=m.f >= -8 * (1 - m.a))
+    m.o = maximise(m.f * m.a - 3 * m.a)
+    return m, 5
+
+
+def relying(model, how):
+    return transform(model, how, use_constraints=True)
+
+
+@every_solver
+@pytest.mark.parametrize(
+    ("case", "apply"),
+    [
+        (square_of_an_integer, transform),
+        (quadratic_form, transform),
+        (quadratic_form, relying),
+        (price_times_demand, relying),
+        (bounds_in_rows, relying),
+    ],
+)
+def test_integers_and_bounds_in_rows(case, apply, solver):
+    for model in every_form(lambda: case()[0], solver, apply):
+        assert optimum(model, solver) == pytest.approx(case()[1], abs=1e-5)
+
+
+@pytest.mark.parametrize("case", [price_times_demand, bounds_in_rows])
+def test_a_missing_bound_suggests_the_constraints(case):
+    model, expected = case()
+    with pytest.warns(MlpolyWarning, match="has no .*upper bound.*use_constraints=True"):
+        transform(model)
+    assert report(model).nonlinear
+    assert optimum(model, "mlpoly") == pytest.approx(expected)
+
+
+def dense_subgraph(n, k):
+    m, rng = indexed(n), random.Random(0)
+    m.weights = {pair: rng.randint(1, 100) for pair in itertools.combinations(range(n), 2)}
+    m.o = maximise(sum(weight * m.x[i] * m.x[j] for (i, j), weight in m.weights.items()))
+    m.choose = pyo.Constraint(expr=sum(m.x.values()) == k)
+    return m
+
+
+def heaviest_subgraph(m, k):
+    matrix = np.zeros((len(m.x), len(m.x)), np.int16)
+    matrix[tuple(np.array(list(m.weights)).T)] = list(m.weights.values())
+    sets, values = np.arange(len(m.x), dtype=np.int8)[:, None], np.zeros(len(m.x), np.int16)
+    for _ in range(k - 1):
+        old, new = np.nonzero(sets[:, -1:] < np.arange(len(m.x)))
+        values = values[old] + sum(matrix[column[old], new] for column in sets.T)
+        sets = np.column_stack((sets[old], new.astype(np.int8)))
+    return int(values.max())
+
+
+@every_solver
+def test_a_dense_subgraph(solver):
+    for model in every_form(lambda: dense_subgraph(12, 4), solver, relying):
+        assert optimum(model, solver) == pytest.approx(heaviest_subgraph(model, 4))
+
+
+@pytest.mark.parametrize("solver", ["highs", "mlpoly"])
+def test_eight_of_thirty_are_proved(solver):
+    model = dense_subgraph(30, 8)
+    relying(model, "standard" if solver == "highs" else None)
+    assert optimum(model, solver) == pytest.approx(heaviest_subgraph(model, 8))
+
+
+def fair_shifts(days=30, people=4):
+    m = pyo.ConcreteModel()
+    m.x = pyo.Var(range(people), range(days), domain=pyo.Binary)
+    m.one = pyo.Constraint(range(days), rule=lambda m, day: sum(m.x[:, day]) == 1)
+    m.rest = pyo.Constraint(
+        range(people), range(days - 2), rule=lambda m, p, day: sum(m.x[p, day + k] for k in range(3)) <= 1
+    )
+    m.o = pyo.Objective(expr=sum((sum(m.x[p, :]) - days / people) ** 2 for p in range(people)))
+    return m
+
+
+@every_solver
+def test_fair_shifts(solver):
+    for model in every_form(lambda: fair_shifts(10), solver):
+        assert optimum(model, solver) == pytest.approx(1)
+
+
+@pytest.mark.parametrize("solver", ["highs", *OURS])
+def test_a_month_of_fair_shifts_is_proved(solver):
+    model = fair_shifts()
+    transform(model, None if solver in OURS else "standard")
+    assert optimum(model, solver) == pytest.approx(1)
+
+
+@pytest.mark.parametrize("solver", ["mlpoly"])
+def test_a_sum_of_squares_has_no_negative_bound_at_a_time_limit(solver):
+    m, rng = indexed(60), random.Random(0)
+    forms = [sum(rng.uniform(-1, 1) * x for x in m.x.values()) - rng.random() for _ in range(8)]
+    m.o = pyo.Objective(expr=sum(form**2 for form in forms))
+    lower = solver_named(solver).solve(m, timelimit=0.7, load_solutions=False).problem.lower_bound
+    assert lower >= 0 or lower == -math.inf  # the latter if the limit ended the reading
 
 
 def partly_nonlinear():

@@ -3,15 +3,18 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 from pyomo.core import Var
 
+from pyomo_mlpoly.core.control import Control
+from pyomo_mlpoly.core.digits import bit_weights
 from pyomo_mlpoly.errors import MlpolyError
 from pyomo_mlpoly.modeling.components import CONTAINERS
 from pyomo_mlpoly.modeling.expand.hull import originals
+from pyomo_mlpoly.modeling.expand.pacing import paced
 from pyomo_mlpoly.modeling.expand.polynomials import (
     Monomial,
     Polynomial,
@@ -21,9 +24,10 @@ from pyomo_mlpoly.modeling.expand.polynomials import (
     quantity_of,
     span_product,
 )
+from pyomo_mlpoly.modeling.transform.record import Record, digits_holding, written_digits
 
 # MILP solvers take a binary within 1e-5 or 1e-6 of an integer, and a bound multiplies that error.
-DOUBTFUL_BOUND = 1e5
+DOUBTFUL_BOUND = 1e4
 LARGEST_BOUND = 1e9
 
 
@@ -45,6 +49,7 @@ class Opaque:
     """An operation that is left as it is, although products in its arguments are lifted.
 
     ``build`` makes it from new arguments. ``lifted`` says which of ``sources`` must be replaced.
+    ``reason`` says which integer kept a product or a power from being written in bits, if one did.
     """
 
     name: str
@@ -52,6 +57,7 @@ class Opaque:
     sources: Sequence[Any]
     arguments: Sequence[Polynomial]
     lifted: Sequence[bool]
+    reason: str = ""
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,6 +66,24 @@ class Kept:
 
     expression: Any
     polynomial: Polynomial
+
+
+@dataclass(frozen=True, eq=False)
+class Digits:
+    """The integer variable ``atom`` equals ``lower`` plus the ``weights`` of those ``bits`` that are 1."""
+
+    atom: int
+    lower: int
+    weights: Sequence[int]
+    bits: Sequence[int]
+
+    @property
+    def link(self) -> Polynomial:
+        """What equals ``lower``."""
+        return {(self.atom,): 1, **{(b,): -w for b, w in zip(self.bits, self.weights, strict=True)}}
+
+
+_NO_VARIABLES = (Partial, Opaque, Kept, type(None))
 
 
 def bounds_of(variable: Any) -> Span:
@@ -87,15 +111,34 @@ def is_binary(variable: Any) -> bool:
     return lower > -1 and upper < 2
 
 
-class Atoms:
-    """Numbers the variables in the order of their declaration, and other quantities after them."""
+def is_whole(variable: Any) -> bool:
+    """Whether the variable takes whole values only, as an integer and hull's copies of one do."""
+    if variable.fixed and variable.value is not None and variable.value % 1:
+        return False
+    *copies, original = originals(variable)
+    bounds = (bound for copy in copies for bound in copy.bounds)
+    return original.is_integer() and all(bound is not None and bound % 1 == 0 for bound in bounds)
 
-    def __init__(self, block: Any) -> None:
-        declared = list(block.component_data_objects(Var, descend_into=CONTAINERS))
+
+class Atoms:
+    """Numbers the variables in the order of their declaration, and other quantities after them.
+
+    ``implied`` has bounds that the constraints give, by the ``id`` of a variable. A bit has no
+    entry in ``items`` until a transformation gives it a variable.
+    """
+
+    def __init__(self, block: Any, symbolic: bool, control: Control, implied: Mapping[int, Span]) -> None:
+        declared = paced(block.component_data_objects(Var, descend_into=CONTAINERS), control)
         self._positions = {id(variable): position for position, variable in enumerate(declared)}
-        self._count = len(declared)
+        self.count = len(self._positions)
+        self.symbolic = symbolic
+        self.control = control
+        self.implied = implied
         self.binaries: dict[int, int] = {}
         self.items: dict[int, Any] = {}
+        self.digits_of: dict[int, Digits] = {}  # by each bit
+        self._digits: dict[int, Digits] = {}  # by the integer's atom
+        self._adopted: set[int] = set()
 
     def of_variable(self, variable: Any) -> int:
         key = id(variable)
@@ -107,9 +150,38 @@ class Atoms:
         if ~position in self.items or not is_binary(variable):
             self.items[~position] = variable
             return ~position
-        self.binaries[key] = 2 * position
-        self.items[2 * position] = variable
-        return 2 * position
+        self.binaries[key] = atom = 2 * position
+        self.items[atom] = variable
+        if written := digits_holding(variable):
+            self._adopt(*written)
+        return atom
+
+    def give(self, bit: int, variable: Any) -> None:
+        """Enter the variable that a transformation has made for a bit."""
+        self.binaries[id(variable)], self.items[bit] = bit, variable
+
+    def reuse_digits(self, block: Any, record: Record) -> None:
+        """Let further products of the integers that a transformation has written in bits use the same."""
+        for written in written_digits(block, record):
+            self._adopt(*written)
+
+    def _adopt(self, variable: Any, lower: int, weights: Sequence[int], bits: Sequence[Any]) -> None:
+        if id(bits[0]) not in self._adopted:
+            self._adopted.add(id(bits[0]))
+            self._note(Digits(self.of_variable(variable), lower, weights, list(map(self.of_variable, bits))))
+
+    def _note(self, digits: Digits) -> None:
+        self._digits.setdefault(digits.atom, digits)
+        self.digits_of.update(dict.fromkeys(digits.bits, digits))
+
+    def digits_for(self, quantity: int) -> Digits:
+        """The one set of bits of a bounded integer variable."""
+        if quantity not in self._digits:
+            lower, upper = self.bounds(quantity)
+            least = math.ceil(lower - 1e-9)
+            weights = bit_weights(max(math.floor(upper + 1e-9) - least, 1))
+            self._note(Digits(quantity, least, weights, [2 * self._next() for _ in weights]))
+        return self._digits[quantity]
 
     def new(self, item: Partial | Opaque | Kept) -> int:
         atom = ~self._next()
@@ -117,11 +189,11 @@ class Atoms:
         return atom
 
     def _next(self) -> int:
-        self._count += 1
-        return self._count - 1
+        self.count += 1
+        return self.count - 1
 
     def is_variable(self, atom: int) -> bool:
-        return not isinstance(self.items.get(atom), Partial | Opaque | Kept | None)
+        return not isinstance(self.items.get(atom), _NO_VARIABLES)
 
     def inside(self, atom: int) -> Sequence[Polynomial]:
         """The polynomials that a quantity is made of."""
@@ -130,10 +202,16 @@ class Atoms:
             return item.arguments
         return [item.polynomial] if isinstance(item, Partial | Kept) else []
 
+    def has_only_binaries(self) -> bool:
+        return len(self.items) == len(self.binaries)
+
     def reachable(self, polynomials: Iterable[Polynomial]) -> tuple[list[Polynomial], list[int]]:
         """These polynomials with all those inside them, and their quantities, inner ones first."""
         found, seen = list(polynomials), set()
+        if self.has_only_binaries():
+            return found, []
         for polynomial in found:
+            self.control.check()
             for atom in quantities(polynomial):
                 if atom not in seen:
                     seen.add(atom)
@@ -141,7 +219,7 @@ class Atoms:
         return found, sorted(seen, reverse=True)
 
     def bounds(self, quantity: int) -> Span:
-        """The declared bounds. A variable that is fixed outside them has none that hold."""
+        """The declared bounds, within the implied ones. A variable that is fixed outside them has none."""
         item = self.items[quantity]
         if isinstance(item, Partial):
             return item.span
@@ -150,7 +228,8 @@ class Atoms:
         lower, upper = bounds_of(item)
         if item.fixed and item.value is not None and not lower <= item.value <= upper:
             return -math.inf, math.inf
-        return lower, upper
+        least, most = self.implied.get(id(item), (-math.inf, math.inf))
+        return min(max(lower, least), most), max(min(upper, most), least)
 
     def is_bounded(self, quantity: int) -> bool:
         """Whether a product of this quantity with binaries can be linearized."""

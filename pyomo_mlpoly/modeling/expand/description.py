@@ -9,11 +9,15 @@ from typing import Any
 
 from pyomo_mlpoly.modeling.components import label
 from pyomo_mlpoly.modeling.expand.atoms import DOUBTFUL_BOUND, LARGEST_BOUND, Atoms, Kept, Opaque, Partial
-from pyomo_mlpoly.modeling.expand.multiplier import LARGEST_CHAIN, Multiplier
+from pyomo_mlpoly.modeling.expand.digits import MISSING_BOUND
+from pyomo_mlpoly.modeling.expand.multiplier import LARGEST_CHAIN
 from pyomo_mlpoly.modeling.expand.polynomials import NUMBERS, Monomial, Polynomial, quantities, quantity_of
+from pyomo_mlpoly.modeling.expand.walker import Walker
 
 _SHOWN = 5
 _DEPTH = 3
+# An integrality tolerance of 1e-5 on a product of bits with this weight is a whole unit.
+_DOUBTFUL_WEIGHT = 1e5
 
 
 def listed(items: Iterable[str], count: int, joint: str = ", ") -> str:
@@ -24,7 +28,10 @@ def listed(items: Iterable[str], count: int, joint: str = ", ") -> str:
 
 def describe_atom(atoms: Atoms, atom: int, depth: int = _DEPTH) -> str:
     if atom >= 0:
-        name = atoms.items[atom & ~1].name
+        if digits := atoms.digits_of.get(atom & ~1):
+            name = f"{atoms.items[digits.atom].name}.bit{digits.bits.index(atom & ~1)}"
+        else:
+            name = atoms.items[atom & ~1].name
         return f"(1 - {name})" if atom & 1 else name
     item = atoms.items[atom]
     if isinstance(item, Partial):
@@ -58,8 +65,8 @@ def _describe_polynomial(atoms: Atoms, polynomial: Polynomial, depth: int) -> st
 
 def nonlinear_terms(atoms: Atoms, polynomials: Iterable[Polynomial]) -> list[Monomial]:
     """The terms that lifting does not make linear."""
-    found = []
-    for polynomial in polynomials:
+    found: list[Monomial] = []
+    for polynomial in () if atoms.has_only_binaries() else polynomials:
         for monomial in polynomial if quantities(polynomial) else ():
             if not atoms.is_linear(monomial):
                 found.append(monomial)
@@ -77,14 +84,16 @@ def _reason(atoms: Atoms, quantity: int) -> str:
     item = atoms.items[quantity]
     if not isinstance(item, Opaque):
         return _bound_fault(atoms, quantity)
+    if item.reason:
+        return item.reason
     if item.name == "*":
         inner = {atom for argument in item.arguments for atom in quantities(argument)}
         own = [atom for atom in inner if not isinstance(atoms.items[atom], Partial)]
         if len(own) == 1 and len(inner) > 1:
             return _reason_in_chain(atoms, own[0])
-        return "more than one factor is not binary"
+        return "more than one factor is neither binary nor a bounded integer"
     if item.name == "**":
-        return "only a power of binaries with a constant whole exponent is a polynomial"
+        return "only a power of binaries and bounded integers with a constant whole exponent is a polynomial"
     return "it divides by a variable" if item.name == "/" else "it is not a polynomial"
 
 
@@ -101,7 +110,7 @@ def _bound_fault(atoms: Atoms, quantity: int, largest: float = LARGEST_BOUND) ->
     missing = " and no ".join(side for side, bound in sides if math.isinf(bound))
     name = describe_atom(atoms, quantity)
     if missing:
-        return f"'{name}' has no {missing} bound: declare one, or derive one with pyomo.contrib.fbbt"
+        return f"'{name}' has no {missing} bound: {MISSING_BOUND}"
     return f"the bounds of '{name}' exceed {largest:g}, too large to trust: tighten or scale them"
 
 
@@ -109,15 +118,26 @@ def left_message(left: Sequence[str]) -> str:
     return f"These terms cannot be linearized exactly: {listed(iter(left), len(left), '; ')}."
 
 
-def doubt_message(atoms: Atoms, multiplier: Multiplier, gated: Iterable[int]) -> str:
-    """A warning about large bounds on the factors of gates, or nothing."""
+def doubt_message(walker: Walker, gated: Iterable[int]) -> str:
+    """A warning about large bounds on the factors of gates and about heavy bits, or nothing."""
+    atoms = walker.atoms
     large = [atom for atom in dict.fromkeys(gated) if max(map(abs, atoms.bounds(atom))) >= DOUBTFUL_BOUND]
     names = [f"'{describe_atom(atoms, atom)}'" for atom in large]
-    if multiplier.largest_chain >= DOUBTFUL_BOUND:
+    if walker.multiplier.largest_chain >= DOUBTFUL_BOUND:
         names.append("a chained product")
-    if not names:
+    heavy = [
+        f"'{describe_atom(atoms, digits.atom)}'"
+        for digits, weight in walker.digitizer.heaviest.items()
+        if weight >= _DOUBTFUL_WEIGHT or max(digits.weights) >= DOUBTFUL_BOUND
+    ]
+    causes = []
+    if names:
+        causes.append(f"The bounds of {listed(iter(names), len(names))} reach {DOUBTFUL_BOUND:g} or more.")
+    if heavy:
+        causes.append(f"Products of the bits of {listed(iter(heavy), len(heavy))} have large weights.")
+    if not causes:
         return ""
     return (
-        f"The bounds of {listed(iter(names), len(names))} reach {DOUBTFUL_BOUND:g} or more. A solver's "
-        "tolerance times such a bound can give a wrong optimum. Tighten or scale the bounds."
+        f"{' '.join(causes)} A solver's tolerance times such a number can give a wrong optimum. "
+        "Tighten or scale the bounds, or use the mlpoly solvers, which confirm their answers."
     )

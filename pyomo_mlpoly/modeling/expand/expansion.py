@@ -5,17 +5,22 @@ from __future__ import annotations
 import math
 import sys
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import dataclass, replace
 from itertools import chain
 from typing import Any
+
+from pyomo.core import Objective
 
 from pyomo_mlpoly.errors import MlpolyError
 from pyomo_mlpoly.modeling.components import label, sides_of
 from pyomo_mlpoly.modeling.expand.assumptions import Reliance
 from pyomo_mlpoly.modeling.expand.complements import settle_complements
 from pyomo_mlpoly.modeling.expand.description import describe_monomial
+from pyomo_mlpoly.modeling.expand.multiplier import TooManyTermsError
+from pyomo_mlpoly.modeling.expand.pacing import STRIDE, paced
 from pyomo_mlpoly.modeling.expand.polynomials import NUMBERS, Monomial, Polynomial, is_constant, number
-from pyomo_mlpoly.modeling.expand.walker import Walker
+from pyomo_mlpoly.modeling.expand.walker import Reading, Square, Walker
 from pyomo_mlpoly.modeling.transform.record import is_added_row
 
 _EXACT = 2**53
@@ -30,6 +35,7 @@ class Expanded:
     sides: list[Polynomial | None]
     lifted: list[bool]
     relied: list[Reliance]
+    squares: list[Square]
 
     @property
     def polynomials(self) -> list[Polynomial]:
@@ -50,55 +56,102 @@ class Expansion:
         sides = (polynomial for part in self.parts.values() for polynomial in part.polynomials)
         terms = chain(self.known, *atoms.reachable(sides)[0])
         present = {atom & ~1 if atom > 0 else atom for atom in set(chain.from_iterable(terms))}
+        present.update(atoms.digits_of)
         return [atom for atom in atoms.items if atom not in present and atoms.is_variable(atom)]
 
 
-def expand(
-    block: Any, components: Sequence[Any], symbolic: bool, max_terms: int, auxiliaries: Sequence[Any] = ()
-) -> Expansion:
-    """The polynomials of these components, by ``id``, but for the rows that a transformation added.
+def expand(block: Any, components: Sequence[Any], symbolic: bool, max_terms: int) -> Expansion:
+    """``expansion_of`` with the declared bounds, and no limit on its time."""
+    return expansion_of(block, components, Reading(symbolic, max_terms))
 
-    The first pass only counts large products, so that an explosion is refused before the work.
-    """
-    components = [component for component in components if not is_added_row(component)]
-    for rehearsal in (True, False):
-        walker = Walker(block, symbolic, max_terms, rehearsal)
-        parts = {id(component): _expanded(walker, component) for component in components}
-        if not walker.multiplier.skipped:
-            break
+
+def expansion_of(
+    block: Any, components: Sequence[Any], reading: Reading, auxiliaries: Sequence[Any] = ()
+) -> Expansion:
+    """The polynomials of these components, by ``id``, but for the rows that a transformation added."""
+    components = [item for item in paced(components, reading.control) if not is_added_row(item)]
+    walker, parts = _trusted(block, components, reading)
     for variable in auxiliaries:
         walker.expand(variable)
     known: dict[Monomial, Any] = {}
-    for variable, polynomial in walker.auxiliaries.values():
+    for variable, polynomial in paced(walker.auxiliaries.values(), reading.control):
         known.setdefault(next(iter(polynomial), ()), variable)
-    sides = (polynomial for part in parts.values() for polynomial in part.polynomials)
-    settle_complements(walker.atoms.reachable(sides)[0], known)
+    if walker.multiplier.has_complements:
+        sides = (polynomial for part in parts.values() for polynomial in part.polynomials)
+        squares = [p for part in parts.values() for item in part.squares for p in (item.base, item.square)]
+        settle_complements(walker.atoms.reachable(sides)[0], known, reading.control, squares)
     for part in parts.values():
+        reading.control.check()
         _check_numbers(walker, part)
     return Expansion(walker, parts, known)
 
 
-def _expanded(walker: Walker, component: Any) -> Expanded:
-    sides, lifted, relied = [], [], []
+def _trusted(block: Any, components: Sequence[Any], reading: Reading) -> tuple[Walker, dict[int, Expanded]]:
+    """Expand until no large product has been skipped, and all the integers in bits can be trusted.
+
+    The first pass only counts large products, so that an explosion is refused before the work.
+    """
+    rehearsal = True
+    while True:
+        walker = Walker(block, reading, rehearsal)
+        squares = _squares_written(reading)
+        try:
+            parts = {id(item): _expanded(walker, item, squares.get(id(item), ())) for item in components}
+        except TooManyTermsError:
+            integers = [walker.atoms.items[digits.atom] for digits in walker.digitizer.heaviest]
+            beyond = f"the model has more than max_terms={reading.max_terms:,} terms"
+            refused = {id(item): f"in the bits of '{item.name}' {beyond}" for item in integers}
+            if refused.keys() <= reading.refused.keys():
+                raise
+        else:
+            if walker.multiplier.skipped:
+                rehearsal = False
+                continue
+            sides = (polynomial for part in parts.values() for polynomial in part.polynomials)
+            refused = {}
+            for polynomial in walker.atoms.reachable(sides)[0] if walker.digitizer.heaviest else ():
+                reading.control.check()
+                refused |= walker.digitizer.distrusted(polynomial)
+            if refused.keys() <= reading.refused.keys():
+                return walker, parts
+        reading, rehearsal = replace(reading, refused={**reading.refused, **refused}), True
+
+
+def _squares_written(reading: Reading) -> dict[int, list[tuple[Any, Any]]]:
+    """For a solve, the weight and source of the squares that each objective had before it was rewritten."""
+    squares: dict[int, list[tuple[Any, Any]]] = {}
+    for _, record in () if reading.symbolic else reading.written:
+        for objective, weight, source in record["squares"]:
+            squares.setdefault(id(objective), []).append((weight, source))
+    return squares
+
+
+def _expanded(walker: Walker, component: Any, squares: Iterable[tuple[Any, Any]]) -> Expanded:
+    sides, lifted, relied, multiplier = [], [], [], walker.multiplier
+    walker.squares = []
     try:
         if component.expr is None:
             raise MlpolyError("it has no expression. Give it one, or deactivate it")
         sources = sides_of(component)
         for source in sources:
-            lifts, walker.relied = walker.lifts, Reliance()
-            sides.append(None if source is None else walker.expand(source, keep_named=walker.symbolic))
+            lifts, made, walker.relied = walker.lifts, multiplier.made, Reliance()
+            is_objective = component.ctype is Objective
+            sides.append(None if source is None else walker.expand(source, walker.symbolic, is_objective))
             lifted.append(walker.lifts > lifts)
             if lifted[-1]:
                 relied.append(walker.relied)
-                walker.multiplier.held += len(sides[-1] or ())
-                walker.multiplier.require_room(0)
+                multiplier.held += min(len(sides[-1] or ()), multiplier.made - made)
+                multiplier.require_room(0)
+        for weight, source in squares:
+            with suppress(TooManyTermsError):  # the objective is right without
+                walker.note_square(weight, source)
     except MlpolyError as error:
-        raise MlpolyError(f"In {label(component)}: {error}.") from None
+        raise type(error)(f"In {label(component)}: {error}.") from None
     except OverflowError:
         raise MlpolyError(
             f"In {label(component)}: a coefficient is too large for a float. Scale it."
         ) from None
-    return Expanded(component, sources, sides, lifted, relied)
+    return Expanded(component, sources, sides, lifted, relied, walker.squares)
 
 
 def _check_numbers(walker: Walker, part: Expanded) -> None:
@@ -107,7 +160,8 @@ def _check_numbers(walker: Walker, part: Expanded) -> None:
     bodies = [side for side in part.polynomials if not (is_row and is_constant(side))]
     for polynomials, may_be_infinite in ((bounds, True), (walker.atoms.reachable(bodies)[0], False)):
         for polynomial in polynomials:
-            if _are_plain(polynomial.values()):
+            weights = polynomial.values()
+            if _are_plain(weights if len(weights) < STRIDE else paced(weights, walker.atoms.control)):
                 continue
             for monomial, coefficient in polynomial.items():
                 if fault := _fault(coefficient, may_be_infinite):

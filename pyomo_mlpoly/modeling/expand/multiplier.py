@@ -15,7 +15,7 @@ from pyomo_mlpoly.modeling.expand.polynomials import (
     NUMBERS,
     Polynomial,
     Span,
-    add,
+    Sum,
     degree,
     most_terms,
     multiply,
@@ -33,18 +33,27 @@ _HIGH_DEGREE = 8
 _LONG_TERM = 100
 
 
+class TooManyTermsError(MlpolyError):
+    """Multiplying out would pass ``max_terms``."""
+
+
 class Multiplier:
-    """Keeps count of the terms. In a ``rehearsal``, large products are counted but not made."""
+    """Keeps count of the terms that the user did not write out.
+
+    In a ``rehearsal``, large products are counted but not made.
+    """
 
     def __init__(self, atoms: Atoms, max_terms: int, rehearsal: bool) -> None:
         self._atoms = atoms
         self._max_terms = max_terms
         self._rehearsal = rehearsal
         self._long_term_work = 0
+        self.made = 0  # by multiplying out or by copying, whether or not they were merged later
         self.held = 0
         self.skipped = 0
         self._sizes: dict[int, tuple[Any, int]] = {}
         self.largest_chain = 0.0
+        self.has_complements = False
 
     def require_room(self, terms: int) -> None:
         total = self.held + self.skipped + terms
@@ -62,7 +71,7 @@ class Multiplier:
             self._refuse("too much work in its intermediate terms")
 
     def _refuse(self, size: str) -> None:
-        raise MlpolyError(
+        raise TooManyTermsError(
             f"multiplying out gives {size}, which is beyond max_terms={self._max_terms:,}. Raise max_terms, "
             "or give the inner sums variables of their own"
         )
@@ -87,10 +96,13 @@ class Multiplier:
             else:
                 literals.update(monomial)
                 coefficient = coefficient * weight
+        self.has_complements = self.has_complements or any(atom & 1 for atom in literals)
         lead = {tuple(sorted(literals)): coefficient}
         if not sums:
             return lead
         product = self._product_of_sums(sums, origins, relied)
+        if len(sums) > 1:
+            self.made += len(product)
         if not literals and type(coefficient) in NUMBERS and coefficient == 1:
             return product
         return self._multiply(product, lead)
@@ -130,7 +142,7 @@ class Multiplier:
             self._long_term_work += pairs * length
         copies = self._params_in(left) * len(right) + self._params_in(right) * len(left)
         self._require_time(max(pairs, copies, self._long_term_work))
-        return multiply(left, right)
+        return multiply(left, right, self._atoms.control)
 
     def _params_in(self, polynomial: Polynomial) -> int:
         """The size of the coefficients that are expressions, as Pyomo will evaluate them."""
@@ -156,15 +168,15 @@ class Multiplier:
 
     def _chain(self, head: Polynomial, span: Span, factors: Sequence[Polynomial]) -> tuple[Polynomial, Span]:
         for factor in factors:
-            named, head = self._named(head, span), {}
+            named, total = self._named(head, span), Sum()
             for monomial, coefficient in factor.items():
                 if quantity := quantity_of(monomial):
                     inner = self._atoms.items[quantity]
                     part = self._named(*self._chain(named, span, inner.factors))
-                    add(head, multiply(part, {monomial[1:]: coefficient / inner.scale}))
+                    total.add(multiply(part, {monomial[1:]: coefficient / inner.scale}))
                 else:
-                    add(head, multiply(named, {monomial: coefficient}))
-            span = span_product(span, self._span(factor))
+                    total.add(multiply(named, {monomial: coefficient}))
+            head, span = total.result(), span_product(span, self._span(factor))
         return head, span
 
     def _named(self, polynomial: Polynomial, span: Span, factors: Sequence[Polynomial] = ()) -> Polynomial:

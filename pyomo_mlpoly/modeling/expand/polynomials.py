@@ -9,13 +9,17 @@ from __future__ import annotations
 
 import math
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from itertools import chain
 from typing import Any
 
-from pyomo.core.expr import value
+from pyomo.core.expr import NegationExpression, ProductExpression, SumExpression, value
 
+from pyomo_mlpoly.core.control import Control
+from pyomo_mlpoly.core.tolerances import settled
 from pyomo_mlpoly.errors import MlpolyError
+from pyomo_mlpoly.modeling.expand.pacing import STRIDE, paced
+from pyomo_mlpoly.modeling.expand.syntax import Step, run
 
 Monomial = tuple[int, ...]
 Polynomial = dict[Monomial, Any]
@@ -23,11 +27,19 @@ Span = tuple[float, float]
 
 NUMBERS = frozenset((int, float))
 
+_ARITHMETIC = (SumExpression, ProductExpression, NegationExpression)
+# The floats that one term has collected are added up when they are this many, to save memory.
+_MOST_PARTS = 64
+
 
 def number(constant: Any) -> float:
     """The present value of an expression without free variables. Integers stay exact."""
     if type(constant) in NUMBERS:
         return constant
+    if isinstance(constant, float):
+        return float(constant)
+    if isinstance(constant, _ARITHMETIC):
+        return run(_arithmetic(constant))
     try:
         result = value(constant, exception=False)
     except (ArithmeticError, TypeError, ValueError) as error:
@@ -39,12 +51,25 @@ def number(constant: Any) -> float:
     return int(result) if hasattr(result, "__index__") else float(result)
 
 
+def _arithmetic(node: Any) -> Step[float]:
+    values = []
+    for argument in node.args:
+        values.append(
+            (yield _arithmetic(argument)) if isinstance(argument, _ARITHMETIC) else number(argument)
+        )
+    if isinstance(node, SumExpression):
+        return total_of(values)
+    return -values[0] if isinstance(node, NegationExpression) else values[0] * values[1]
+
+
+def total_of(parts: Sequence[float]) -> float:
+    """The sum, without the rounding that is left where its parts cancel."""
+    size = sum(map(abs, parts))
+    return settled(math.fsum(parts), size) if type(size) is float and size < math.inf else sum(parts)
+
+
 def is_zero(coefficient: Any) -> bool:
     return type(coefficient) in NUMBERS and coefficient == 0
-
-
-def without_zeros(polynomial: Polynomial) -> Polynomial:
-    return {m: weight for m, weight in polynomial.items() if type(weight) not in NUMBERS or weight}
 
 
 def quantity_of(monomial: Monomial) -> int:
@@ -60,29 +85,92 @@ def is_constant(polynomial: Polynomial) -> bool:
     return not any(polynomial)
 
 
+class Sum:
+    """A polynomial that is being added up. What is left where its floats cancel is rounding."""
+
+    __slots__ = ("_parts", "terms")
+
+    def __init__(self, terms: Polynomial | None = None) -> None:
+        self.terms: Polynomial = {} if terms is None else terms
+        self._parts: dict[Monomial, list[float]] = {}
+
+    def add_term(self, monomial: Monomial, weight: Any) -> None:
+        old = self.terms.get(monomial)
+        if old is None:
+            self.terms[monomial] = weight
+            return
+        self.terms[monomial] = new = old + weight
+        if type(new) is not float:
+            return
+        parts = self._parts.get(monomial)
+        if parts is None:
+            self._parts[monomial] = [old, weight]
+            return
+        parts.append(weight)
+        if len(parts) > _MOST_PARTS and sum(map(abs, parts)) < math.inf:
+            parts[:] = math.fsum(p for p in parts if p > 0), math.fsum(p for p in parts if p < 0)
+
+    def add(self, more: Polynomial, scale: Any = 1, control: Control | None = None) -> None:
+        """``self += scale * more``."""
+        terms = self.terms
+        for monomial, weight in _items(more, control):
+            if monomial in terms:
+                self.add_term(monomial, scale * weight)
+            else:
+                terms[monomial] = scale * weight
+
+    def result(self, control: Control | None = None) -> Polynomial:
+        """The terms that are not zero. Nothing may be added afterwards."""
+        terms = self.terms
+        for monomial, parts in _items(self._parts, control):
+            if type(terms.get(monomial)) is float:
+                terms[monomial] = total_of(parts)
+        for monomial in [m for m, weight in _items(terms, control) if type(weight) in NUMBERS and not weight]:
+            del terms[monomial]
+        return terms
+
+
 def add(total: Polynomial, more: Polynomial, scale: Any = 1) -> None:
-    """``total += scale * more``."""
-    for monomial, coefficient in more.items():
-        total[monomial] = total.get(monomial, 0) + scale * coefficient
+    """``total += scale * more``, once: a longer sum is better as a ``Sum``."""
+    summed = Sum(total)
+    summed.add(more, scale)
+    summed.result()
 
 
-def multiply(left: Polynomial, right: Polynomial) -> Polynomial:
+def _items(terms: dict[Monomial, Any], control: Control | None) -> Iterable[tuple[Monomial, Any]]:
+    return terms.items() if control is None or len(terms) < STRIDE else paced(terms.items(), control)
+
+
+def multiply(left: Polynomial, right: Polynomial, control: Control | None = None) -> Polynomial:
     """The product, with ``x * x = x``. Only one side may hold quantities."""
     if len(right) == 1:
         left, right = right, left
-    product: Polynomial = {}
-    known = product.get
-    terms = list(right.items())
+    total = Sum()
+    product, terms = total.terms, list(right.items())
     for position, (first, a) in enumerate(left.items()):
+        partners: Iterable[tuple[Monomial, Any]] = terms
         if left is right:
-            product[first] = known(first, 0) + a * a
+            total.add_term(first, a * a)
             a, partners = 2 * a, terms[:position]
-        else:
-            partners = terms
+        if control and len(terms) > STRIDE:
+            partners = paced(partners, control)
+        elif control and position & 7 == 7:
+            control.check()
         for second, b in partners:
             monomial = tuple(sorted({*first, *second}))
-            product[monomial] = known(monomial, 0) + a * b
-    return product
+            if monomial in product:
+                total.add_term(monomial, a * b)
+            else:
+                product[monomial] = a * b
+    return total.result(control)
+
+
+def are_same(left: Polynomial, right: Polynomial) -> bool:
+    """Whether two polynomials are seen to be equal, whatever the values of the Params."""
+    pairs = ((weight, right[monomial]) for monomial, weight in left.items())
+    return left.keys() == right.keys() and all(
+        a is b or (type(a) in NUMBERS and type(b) in NUMBERS and a == b) for a, b in pairs
+    )
 
 
 def degree(polynomial: Polynomial) -> int:

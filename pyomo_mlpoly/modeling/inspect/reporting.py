@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections import Counter
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 from pyomo.common.collections import ComponentMap
@@ -13,22 +13,24 @@ from pyomo_mlpoly.core.acyclicity import convex_hull_note
 from pyomo_mlpoly.core.control import Control
 from pyomo_mlpoly.core.formulation import Formulation
 from pyomo_mlpoly.core.hypergraph import Hypergraph
-from pyomo_mlpoly.core.result import Status
-from pyomo_mlpoly.cuts.loop import cutting_loop
-from pyomo_mlpoly.cuts.separator import Separator
 from pyomo_mlpoly.errors import MlpolyError, OptionError
 from pyomo_mlpoly.modeling.components import check_block
+from pyomo_mlpoly.modeling.expand.description import listed
 from pyomo_mlpoly.modeling.options import non_negative
 from pyomo_mlpoly.modeling.solve.compiler import Compiled, compile_model
 from pyomo_mlpoly.modeling.transform.record import Record, added_blocks, added_rows, definitions
 from pyomo_mlpoly.relaxations.standard import standard
+from pyomo_mlpoly.solving.bounds import formulation_bound
+
+_MOST_LINES = 10
 
 
 def products(model: Any) -> ComponentMap:
     """Map each auxiliary variable in the model to the tuple of its factors.
 
     The variable equals the product of its factors in every solution. A factor is a variable, or
-    ``1 - x``, or in a chained product a sum. The map is empty before a transformation.
+    ``1 - x``, or in a chained product a sum. An integer that was written in bits is represented
+    by those, as ``mlpoly.bits[i, k]``. The map is empty before a transformation.
     """
     check_block(model)
     return ComponentMap(pair for added in added_blocks(model) for pair in definitions(*added))
@@ -48,6 +50,8 @@ class Report:
         bound_before: The LP bound of the standard linearization, or None if there is none.
         bound_after: The LP bound with the rows that were written, or None.
         notes: What was chosen and why, and what is known of the relaxation.
+        bits: The number of bits that each integer was written in, by its name.
+        relied_on: With ``use_constraints``, what each constraint was used for, by its name.
     """
 
     transformations: tuple[str, ...]
@@ -59,11 +63,20 @@ class Report:
     bound_before: float | None
     bound_after: float | None
     notes: tuple[str, ...]
+    bits: dict[str, int] = field(default_factory=dict)
+    relied_on: dict[str, tuple[str, ...]] = field(default_factory=dict)
 
     def __repr__(self) -> str:
         degrees = ", ".join(f"{count:,} of degree {degree}" for degree, count in self.degrees.items())
-        variables = sum(self.degrees.values()) + self.artificial + self.mixed
+        variables = sum(self.degrees.values()) + self.artificial + self.mixed + sum(self.bits.values())
+        kinds: tuple[tuple[int, str], ...]
         kinds = ((self.artificial, "artificial"), (self.mixed, "for bounded factors and chains"))
+        kinds += ((sum(self.bits.values()), f"bits of {listed(iter(self.bits), len(self.bits))}"),)
+        users: dict[str, list[str]] = {}
+        for name, uses in self.relied_on.items():
+            for use in uses:
+                users.setdefault(use, []).append(name)
+        relied = [f"{listed(iter(names), len(names))} for {use}" for use, names in users.items()]
         extras = ", ".join(f"{count:,} {kind}" for count, kind in kinds if count)
         lines = [
             ("Transformation", ", ".join(self.transformations) or "none"),
@@ -73,6 +86,9 @@ class Report:
             ("LP bound before", _shown(self.bound_before) + " (standard linearization)"),
             ("LP bound after", _shown(self.bound_after)),
             *(("Left nonlinear", line) for line in self.nonlinear or ("nothing",)),
+            *(("Relied on", line) for line in relied[:_MOST_LINES]),
+            *[("Relied on", f"... ({len(relied) - _MOST_LINES:,} more in relied_on)")]
+            * (len(relied) > _MOST_LINES),
         ]
         return "\n".join([*(f"{title + ':':<17}{text}" for title, text in lines), *self.notes])
 
@@ -89,7 +105,8 @@ def report(model: Any, time_limit: float = 30.0) -> Report:
 
     Args:
         model: A model or block, usually a transformed one. It is not changed.
-        time_limit: Seconds for each of the two LPs. A bound that takes longer is None.
+        time_limit: Seconds for each of the two LPs. A bound that the limit cuts short is valid, and a
+            note says so.
     """
     check_block(model)
     try:
@@ -102,15 +119,22 @@ def report(model: Any, time_limit: float = 30.0) -> Report:
     before = after = None
     left: list[str] = []
     try:
-        compiled = compile_model(model, strict=False, with_rows=True)
+        # The model is described as it is, without what a solver could still deduce.
+        compiled = compile_model(model, strict=False, with_rows=True, use_constraints=False)
     except MlpolyError as error:
         notes.append(f"No bounds: {error}")
     else:
         left = compiled.left
-        before = _lp_bound(compiled, standard(compiled.problem.graph), time_limit)
-        after = _lp_bound(compiled, compiled.formulation, time_limit) if compiled.formulation else before
+        before = after = _lp_bound(compiled, standard(compiled.problem.graph), time_limit, "before", notes)
+        if compiled.written:
+            after = _lp_bound(compiled, compiled.written, time_limit, "after", notes)
         notes += filter(None, [_hull_note(records, compiled.problem.graph)])
     lifted = (record["z"][: len(record["z"]) - record["n_artificial"]] for record in records)
+    relied_on: dict[str, tuple[str, ...]] = {}
+    for premise in (premise for record in records for premise in record["premises"]):
+        relied_on[premise["name"]] = tuple(
+            dict.fromkeys((*relied_on.get(premise["name"], ()), *premise["uses"]))
+        )
     return Report(
         transformations=tuple(dict.fromkeys(record["transformation"] for record in records)),
         degrees=dict(sorted(Counter(len(factors) for some in lifted for factors in some).items())),
@@ -121,6 +145,8 @@ def report(model: Any, time_limit: float = 30.0) -> Report:
         bound_before=before,
         bound_after=after,
         notes=tuple(dict.fromkeys(notes)),
+        bits={variable.name: len(weights) for record in records for variable, _, weights in record["digits"]},
+        relied_on=relied_on,
     )
 
 
@@ -131,16 +157,17 @@ def _hull_note(records: list[Record], graph: Hypergraph) -> str | None:
     return None if records else convex_hull_note(graph, "standard")
 
 
-def _lp_bound(compiled: Compiled, formulation: Formulation, seconds: float) -> float | None:
+def _lp_bound(
+    compiled: Compiled, formulation: Formulation, seconds: float, which: str, notes: list[str]
+) -> float | None:
     if not compiled.bounds_objective:
         return None
     control = Control().within(seconds)
     with control.raising_interrupt():
-        loop = cutting_loop(compiled.problem.program(formulation), Separator(formulation.graph, ()), control)
-    is_noise = abs(loop.bound) < 1e-12 * abs(compiled.problem.cost).max(initial=0)
-    bounds = {
-        Status.OPTIMAL: 0.0 if is_noise else loop.bound,
-        Status.INFEASIBLE: math.inf,
-        Status.UNBOUNDED: -math.inf,
-    }
-    return compiled.sign * bounds[loop.status] + 0.0 if loop.status in bounds else None
+        found = formulation_bound(compiled.tightened, formulation, control)
+    if found.caveat and found.value == -math.inf:
+        return None
+    if found.caveat:
+        notes.append(f"The LP {which} {found.caveat}. Its bound is valid, but the LP's own may be tighter.")
+    is_noise = abs(found.value) < 1e-12 * abs(compiled.problem.cost).max(initial=0)
+    return 0.0 if is_noise else compiled.sign * found.value + 0.0

@@ -3,122 +3,77 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Sequence
-from itertools import chain, pairwise
+from collections.abc import Sequence
+from itertools import chain, repeat
 
 import numpy as np
-from pyomo.core.expr import EqualityExpression
 
 from pyomo_mlpoly.core.arrays import Bools, Floats, whole_bounds
+from pyomo_mlpoly.core.control import Control
 from pyomo_mlpoly.core.gates import Gate, Total
 from pyomo_mlpoly.core.problem import Problem
 from pyomo_mlpoly.core.rows import Rows
 from pyomo_mlpoly.errors import MlpolyError
-from pyomo_mlpoly.modeling.components import label
-from pyomo_mlpoly.modeling.expand.atoms import Kept, bounds_of
+from pyomo_mlpoly.modeling.expand.atoms import bounds_of
 from pyomo_mlpoly.modeling.expand.expansion import Expanded
-from pyomo_mlpoly.modeling.expand.polynomials import (
-    NUMBERS,
-    Polynomial,
-    add,
-    is_constant,
-    number,
-    quantities,
-    span_product,
-)
+from pyomo_mlpoly.modeling.expand.pacing import paced
+from pyomo_mlpoly.modeling.expand.polynomials import Monomial, number, span_product
+from pyomo_mlpoly.modeling.expand.relations import Row, numeric, rows_of
 from pyomo_mlpoly.modeling.transform.lifting import Lifting
-
-Row = tuple[float, Polynomial, float]
 
 
 def assemble(
     lifting: Lifting, objective: Expanded | None, constraints: Sequence[Expanded], more: Sequence[Row] = ()
 ) -> Problem:
     """The minimisation, without the terms of the objective and the rows that have no columns."""
-    graph, column = lifting.graph, lifting.column
+    graph, column, atoms, control = lifting.graph, lifting.column, lifting.atoms, lifting.atoms.control
     cost, offset = np.zeros(graph.n_columns), 0.0
     if objective is not None:
-        terms = _numeric(lifting, objective.polynomials[0])
+        terms = numeric(atoms, objective.polynomials[0])
         sign = int(objective.component.sense)
-        offset = sign * float(terms.pop((), 0))
-        places = np.array([column.get(monomial, -1) for monomial in terms], dtype=np.int64)
-        cost[places[places >= 0]] = sign * np.fromiter(terms.values(), float, len(terms))[places >= 0]
-    rows = [row for constraint in constraints for row in _rows(lifting, constraint)]
-    rows = [row for row in (*rows, *more) if column.keys() >= row[1].keys()]
+        offset = sign * float(terms.get((), 0))
+        places = np.fromiter(map(column.get, paced(terms, control), repeat(-1)), np.int64, len(terms))
+        weights = np.fromiter(paced(terms.values(), control), float, len(terms))
+        cost[places[places >= 0]] = sign * weights[places >= 0]
+    own = (row for constraint in constraints for row in rows_of(atoms, constraint))
+    links = ((digits.lower, digits.link, digits.lower) for digits in lifting.digits)
+    rows = [row for row in paced(chain(own, more, links), control) if column.keys() >= row[1].keys()]
+    matrix = matrix_of(rows, column, control)
+    literals = np.fromiter(chain.from_iterable(lifting.monomials[: lifting.n_literals]), np.int64)
+    complements = np.flatnonzero(literals & 1)[:, None] - np.arange(2)
+    return Problem(graph, cost, offset, *_domains(lifting), matrix, complements, _derived(lifting))
+
+
+def matrix_of(rows: Sequence[Row], column: dict[Monomial, int], control: Control) -> Rows:
+    """These rows, whose terms all have columns."""
     bodies = [body for _, body, _ in rows]
-    matrix = Rows.from_entries(
+    return Rows.from_entries(
         np.repeat(np.arange(len(rows)), np.fromiter(map(len, bodies), np.int64, len(rows))),
-        np.fromiter(map(column.__getitem__, chain.from_iterable(bodies)), np.int64),
-        np.fromiter(chain.from_iterable(map(dict.values, bodies)), float),
-        [lower for lower, _, _ in rows],
-        [upper for _, _, upper in rows],
+        np.fromiter(map(column.__getitem__, paced(chain.from_iterable(bodies), control)), np.int64),
+        np.fromiter(paced(chain.from_iterable(map(dict.values, bodies)), control), float),
+        np.array([lower for lower, _, _ in rows], dtype=float),
+        np.array([upper for _, _, upper in rows], dtype=float),
     )
-    literals = lifting.monomials[: lifting.n_literals]
-    complements = np.array([(node, node - 1) for node, (atom,) in enumerate(literals) if atom & 1], np.int64)
-    return Problem(
-        graph, cost, offset, *_domains(lifting), matrix, complements.reshape(-1, 2), _derived(lifting)
-    )
-
-
-def _numeric(lifting: Lifting, polynomial: Polynomial) -> Polynomial:
-    """A copy in numbers, with the named Expressions that were kept put back."""
-    plain = NUMBERS.issuperset(map(type, polynomial.values()))
-    terms = (
-        dict(polynomial) if plain else {monomial: number(weight) for monomial, weight in polynomial.items()}
-    )
-    for atom in quantities(polynomial) if lifting.quantities else ():
-        if isinstance(kept := lifting.atoms.items[atom], Kept):
-            add(terms, _numeric(lifting, kept.polynomial), terms.pop((atom,)))
-    return terms
-
-
-def _rows(lifting: Lifting, constraint: Expanded) -> Iterator[Row]:
-    sides = [None if side is None else _numeric(lifting, side) for side in constraint.sides]
-    is_equation = isinstance(constraint.component.expr, EqualityExpression)
-    if len(sides) == 3 and all(side is None or is_constant(side) for side in sides[::2]):
-        lower, body, upper = sides
-        assert body is not None
-        constant = body.pop((), 0)
-        limits = [(_limit(lower, -math.inf) - constant, body, _limit(upper, math.inf) - constant)]
-    else:
-        pairs = (pair for pair in pairwise(sides) if pair[0] is not None and pair[1] is not None)
-        limits = [_comparison(left, right, is_equation) for left, right in pairs]  # type: ignore[arg-type]
-    for low, body, high in limits:
-        if not (low < math.inf and high > -math.inf):
-            raise MlpolyError(
-                f"In {label(constraint.component)}: an infinite bound can never hold. Correct it."
-            )
-        yield low, body, high
-
-
-def _limit(side: Polynomial | None, missing: float) -> float:
-    return missing if side is None else side.get((), 0)
-
-
-def _comparison(left: Polynomial, right: Polynomial, is_equation: bool) -> Row:
-    """``left <= right`` or ``left == right``, with the variables kept on their side where possible."""
-    flipped = is_constant(left) and not is_constant(right)
-    body, other = (dict(right), left) if flipped else (dict(left), right)
-    add(body, other, -1)
-    bound = -body.pop((), 0)
-    if is_equation:
-        return bound, body, bound
-    return (bound, body, math.inf) if flipped else (-math.inf, body, bound)
 
 
 def _domains(lifting: Lifting) -> tuple[Floats, Floats, Bools]:
     atoms, n_nodes = lifting.atoms, lifting.graph.n_nodes
     spans: list[tuple[float, float]] = []
     integer = np.arange(n_nodes) < lifting.n_literals
-    for node, (variable, monomial) in enumerate(zip(lifting.variables, lifting.monomials, strict=False)):
+    nodes = zip(paced(lifting.variables, atoms.control), lifting.monomials, strict=False)
+    for node, (variable, monomial) in enumerate(nodes):
         if variable is not None:
-            spans.append((number(variable),) * 2 if variable.fixed else bounds_of(variable))
-            integer[node] |= variable.is_integer()
-        elif monomial[0] >= 0:
-            spans.append((1 - spans[-1][1], 1 - spans[-1][0]))
-        else:
+            low, high = (number(variable),) * 2 if variable.fixed else bounds_of(variable)
+            if monomial[0] < 0:
+                integer[node] = variable.is_integer()
+                least, most = atoms.implied.get(id(variable), (-math.inf, math.inf))
+                low, high = max(low, least), min(high, most)
+            spans.append((low, high))
+        elif monomial[0] < 0:
             spans.append(span_product(atoms.bounds(monomial[0]), (0, 1) if len(monomial) > 1 else (1, 1)))
-    lower, upper = np.array(spans, dtype=float).reshape(-1, 2).T
+        else:
+            spans.append((1 - spans[-1][1], 1 - spans[-1][0]) if monomial[0] & 1 else (0, 1))
+    lower, upper = np.fromiter(chain.from_iterable(spans), float, 2 * n_nodes).reshape(-1, 2).T
     if len(faulty := np.flatnonzero(~((lower < np.inf) & (upper > -np.inf)))):
         raise MlpolyError(f"A bound of '{lifting.name(faulty[0])}' is NaN or can never hold. Correct it.")
     return *whole_bounds(lower, upper, integer), integer
@@ -127,11 +82,11 @@ def _domains(lifting: Lifting) -> tuple[Floats, Floats, Bools]:
 def _derived(lifting: Lifting) -> tuple[Gate | Total, ...]:
     column = lifting.column
     derived: list[Gate | Total] = []
-    for link in lifting.links:
+    for link in paced(lifting.links, lifting.atoms.control):
         if len(link) > 1:
             derived.append(Gate(column[link], column[link[1:]], column[link[:1]]))
         else:
-            terms = _numeric(lifting, lifting.atoms.items[link[0]].polynomial)
+            terms = dict(numeric(lifting.atoms, lifting.atoms.items[link[0]].polynomial))
             constant = float(terms.pop((), 0))
             parts = tuple(column[monomial] for monomial in terms)
             derived.append(Total(column[link], parts, tuple(map(float, terms.values())), constant))

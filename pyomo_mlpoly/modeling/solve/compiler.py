@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -14,7 +15,7 @@ from pyomo_mlpoly.core.control import Control
 from pyomo_mlpoly.core.formulation import Formulation
 from pyomo_mlpoly.core.problem import Problem
 from pyomo_mlpoly.core.rows import Rows
-from pyomo_mlpoly.core.squares import Square
+from pyomo_mlpoly.core.squares import Squares
 from pyomo_mlpoly.defaults import MAX_TERMS
 from pyomo_mlpoly.errors import MlpolyError
 from pyomo_mlpoly.modeling.collector import paused_collector
@@ -27,13 +28,18 @@ from pyomo_mlpoly.modeling.expand.description import (
     nonlinear_terms,
     what_is_left,
 )
-from pyomo_mlpoly.modeling.expand.expansion import Expanded, expand
+from pyomo_mlpoly.modeling.expand.expansion import Expanded, expansion_of
+from pyomo_mlpoly.modeling.expand.implications import expand_with_rows
+from pyomo_mlpoly.modeling.expand.pacing import paced
 from pyomo_mlpoly.modeling.expand.polynomials import Polynomial, number
-from pyomo_mlpoly.modeling.expand.walker import Walker
-from pyomo_mlpoly.modeling.solve.assembly import Row, assemble
-from pyomo_mlpoly.modeling.transform.freshness import check_fresh
+from pyomo_mlpoly.modeling.expand.relations import Row
+from pyomo_mlpoly.modeling.expand.walker import Reading, Walker
+from pyomo_mlpoly.modeling.solve.assembly import assemble
+from pyomo_mlpoly.modeling.transform.freshness import check_fresh, implied_by
 from pyomo_mlpoly.modeling.transform.lifting import Lifting, lift
 from pyomo_mlpoly.modeling.transform.record import Record, added_blocks, definitions, record_of
+from pyomo_mlpoly.modeling.transform.valid_rows import squares_of
+from pyomo_mlpoly.presolve.rlt import multiplied_rows
 from pyomo_mlpoly.relaxations.standard import standard
 
 
@@ -45,7 +51,7 @@ class NotLinearError(MlpolyError):
 class Compiled:
     """The user's objective value is ``sign`` times the problem's.
 
-    ``formulation`` holds the rows that transformations wrote, where they were asked for.
+    ``written`` holds the rows that transformations wrote, where they were asked for.
     ``left`` describes what was left out of ``left_parts``,
     and ``bounds_objective`` says that the objective is whole.
     """
@@ -54,16 +60,38 @@ class Compiled:
     sign: int
     lifting: Lifting
     added: list[tuple[Any, Record]]
-    formulation: Formulation | None
+    written: Formulation | None
     left: list[str]
     left_parts: list[Expanded]
     bounds_objective: bool
     doubt: str
-    squares: tuple[Square, ...] = ()
+    squares: Squares | None
 
     @cached_property
     def variables(self) -> list[Any]:
         return self.lifting.variables
+
+    @cached_property
+    def tightened(self) -> Problem:
+        """The problem with the rows of its squares, for an LP bound. It has the same solutions."""
+        problem = self.problem
+        if not self.squares:
+            return problem
+        return replace(problem, rows=Rows.stack(problem.rows, self.squares.rows(problem.graph.n_columns)))
+
+    @cached_property
+    def formulation(self) -> Formulation | None:
+        """For branch and cut: the written rows, those of squares and RLT rows, if there are any."""
+        problem = self.problem
+        graph, more, _ = (
+            multiplied_rows(problem) if len(problem.rows) else (problem.graph, Rows.empty(), None)
+        )
+        if self.squares:
+            more = Rows.stack(more, self.squares.rows(problem.graph.n_columns))
+        if not len(more):
+            return self.written
+        rows = Rows.stack(standard(graph).rows, more)
+        return Formulation(graph, Rows.stack(rows, self.written.rows.without(rows)) if self.written else rows)
 
 
 def compile_model(
@@ -74,30 +102,42 @@ def compile_model(
     max_terms: int = MAX_TERMS,
     control: Control | None = None,
     digits: bool = True,
+    use_constraints: bool = True,
 ) -> Compiled:
     """Unless ``strict``, what is not linear after lifting is left out, which gives a relaxation.
 
-    Without ``digits``, products of general integers count as not linear.
+    Without ``digits``, products of general integers count as not linear. With ``use_constraints``,
+    their factors get the bounds that the constraints imply.
     ``control`` ends the reading with a ``StoppedError``.
     """
     check_block(model)
     if strict:
         check_solvable(model)
     with paused_collector():
-        return _compile(model, strict, with_rows, max_terms, control or Control())
+        own = added_blocks(model, active=True)
+        check_fresh(own, model)
+        reading = Reading(
+            False, max_terms, control or Control(), digits, implied=implied_by(own), written=own
+        )
+        return _compile(model, reading, strict, with_rows, use_constraints)
 
 
-def _compile(model: Any, strict: bool, with_rows: bool, max_terms: int, control: Control) -> Compiled:
+def _compile(model: Any, reading: Reading, strict: bool, with_rows: bool, use_constraints: bool) -> Compiled:
+    own, control = list(reading.written), reading.control
     control.check()
-    own = added_blocks(model, active=True)
-    check_fresh(own)
-    expansion = expand(model, active_parts(model), symbolic=False, max_terms=max_terms)
+    components = active_parts(model, control.check)
+    if use_constraints:
+        expansion, _ = expand_with_rows(model, components, (), reading)
+    else:
+        expansion = expansion_of(model, components, reading)
     walker, parts = expansion.walker, list(expansion.parts.values())
     atoms = walker.atoms
     objectives = [part for part in parts if part.component.ctype is Objective]
-    left = [(part, terms) for part in parts if (terms := nonlinear_terms(atoms, part.polynomials))]
+    left = [
+        (part, terms) for part in paced(parts, control) if (terms := nonlinear_terms(atoms, part.polynomials))
+    ]
     added = _with_foreign_blocks(own, walker)
-    check_fresh(added[len(own) :])
+    check_fresh(added[len(own) :], model)
     descriptions = [what_is_left(atoms, part.component, terms) for part, terms in left]
     if strict:
         _check_objectives(model, objectives)
@@ -105,15 +145,15 @@ def _compile(model: Any, strict: bool, with_rows: bool, max_terms: int, control:
             raise NotLinearError(left_message(descriptions))
 
     restrictions = list(_restrictions(walker, added))
-    written = [[walker.expand(column) for column in record["columns"]] for _, record in own if with_rows]
+    written = [list(map(walker.expand, paced(record["columns"], control))) for _, record in own if with_rows]
     for _, record in own:
-        for variable in record["variables"]:
+        for variable in paced(record["variables"], control):
             walker.expand(variable)
     # Every variable that was met gets a value, even one whose terms cancel.
-    met: Polynomial = {(atom,): 0 for atom in atoms.items if atoms.is_variable(atom)}
+    met: Polynomial = {(atom,): 0 for atom in paced(atoms.items, control) if atoms.is_variable(atom)}
+    met.update({(bit,): 0 for bit in atoms.digits_of})
     polynomials = [polynomial for part in parts for polynomial in part.polynomials]
     polynomials += [met, *(body for _, body, _ in restrictions), *(p for columns in written for p in columns)]
-    control.check()
     lifting = lift(atoms, polynomials)
     if strict:
         _check_domains(lifting)
@@ -125,11 +165,12 @@ def _compile(model: Any, strict: bool, with_rows: bool, max_terms: int, control:
         sign=int(objective.component.sense) if objective else 1,
         lifting=lifting,
         added=added,
-        formulation=_written_formulation(lifting, own, written) if written else None,
+        written=_written_formulation(lifting, own, written) if written else None,
         left=descriptions,
         left_parts=[part for part, _ in left],
         bounds_objective=len(objectives) <= 1 and all(part is not objective for part, _ in left),
-        doubt=doubt_message(atoms, walker.multiplier, lifting.gated),
+        doubt=doubt_message(walker, lifting.gated),
+        squares=squares_of(lifting, objective) if objective else None,
     )
 
 
@@ -140,7 +181,7 @@ def _check_objectives(model: Any, objectives: Sequence[Expanded]) -> None:
 
 
 def _check_domains(lifting: Lifting) -> None:
-    for variable in lifting.variables[lifting.n_literals :]:
+    for variable in lifting.variables[lifting.n_literals :] if lifting.quantities else ():
         if variable is not None and not (variable.is_continuous() or variable.is_integer()):
             raise MlpolyError(
                 f"The domain of '{variable.name}' is not an interval of reals or integers. "
@@ -151,7 +192,9 @@ def _check_domains(lifting: Lifting) -> None:
 def _with_foreign_blocks(own: list[tuple[Any, Record]], walker: Walker) -> list[tuple[Any, Record]]:
     """These added blocks, then the others whose variables the walker has met."""
     blocks = {id(block): (block, record) for block, record in own}
-    for variable, _ in walker.auxiliaries.values():
+    bits = (walker.atoms.items.get(bit) for bit in walker.atoms.digits_of)
+    auxiliaries = (variable for variable, _ in walker.auxiliaries.values())
+    for variable in paced(chain(auxiliaries, (bit for bit in bits if bit is not None)), walker.atoms.control):
         if id(block := variable.parent_block()) not in blocks and (record := record_of(block)):
             blocks[id(block)] = block, record
     return list(blocks.values())
@@ -160,7 +203,7 @@ def _with_foreign_blocks(own: list[tuple[Any, Record]], walker: Walker) -> list[
 def _restrictions(walker: Walker, added: Sequence[tuple[Any, Record]]) -> Iterator[Row]:
     """A row for each auxiliary variable that the user has fixed or given tighter bounds."""
     for block, record in added:
-        for position, (variable, _) in enumerate(definitions(block, record)):
+        for position, (variable, _) in enumerate(paced(definitions(block, record), walker.atoms.control)):
             if position < len(record["z"]) and not variable.fixed and variable.bounds == (0, 1):
                 continue
             lower, upper = (number(variable),) * 2 if variable.fixed else bounds_of(variable)

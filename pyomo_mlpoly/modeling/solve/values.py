@@ -10,6 +10,7 @@ from pyomo.core.expr import is_fixed, value
 from pyomo.core.staleflag import StaleFlagManager
 
 from pyomo_mlpoly.core.arrays import Floats
+from pyomo_mlpoly.core.digits import bit_values
 from pyomo_mlpoly.modeling.expand.syntax import Kind, Step, kind_of, run
 from pyomo_mlpoly.modeling.solve.compiler import Compiled
 from pyomo_mlpoly.modeling.transform.record import definition_of, definitions
@@ -19,14 +20,21 @@ def start_of(compiled: Compiled) -> Floats | None:
     """The user's values, with 0 for a missing one, or None if no variable has a value."""
     values = np.array([None if item is None else item.value for item in compiled.variables], dtype=float)
     given = np.isfinite(values)
-    return compiled.problem.complete(np.where(given, values, 0)) if given.any() else None
+    if not given.any():
+        return None
+    problem, column = compiled.problem, compiled.lifting.column
+    values = np.clip(np.where(given, values, 0), problem.lower, problem.upper)
+    for digits in compiled.lifting.digits:
+        bits = bit_values(values[column[(digits.atom,)]] - digits.lower, digits.weights)
+        values[[column[(bit,)] for bit in digits.bits]] = bits
+    return problem.complete(values)
 
 
 def values_of(compiled: Compiled, point: Floats) -> list[tuple[Any, float]]:
     """The value of each free variable at this point, the auxiliary ones included."""
     nodes = zip(compiled.variables, point.tolist(), compiled.problem.integer.tolist(), strict=False)
     pairs = [(item, round(x) if is_whole else x) for item, x, is_whole in nodes if item is not None]
-    known = {id(variable): x for variable, x in pairs}
+    known = {id(variable): x for variable, x in pairs} if compiled.added else {}
     for added in compiled.added:
         for variable, factors in definitions(*added):
             values = [known[id(f)] if id(f) in known else run(_value(f, known)) for f in factors]

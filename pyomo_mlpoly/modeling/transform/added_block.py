@@ -13,7 +13,7 @@ from pyomo_mlpoly.core.arrays import owners
 from pyomo_mlpoly.core.formulation import Formulation
 from pyomo_mlpoly.core.rows import Rows
 from pyomo_mlpoly.modeling.components import distinct
-from pyomo_mlpoly.modeling.expand.assumptions import merged
+from pyomo_mlpoly.modeling.expand.assumptions import Reliance
 from pyomo_mlpoly.modeling.expand.expansion import Expanded
 from pyomo_mlpoly.modeling.transform.lifting import Lifting
 from pyomo_mlpoly.modeling.transform.record import (
@@ -35,6 +35,7 @@ class Origin:
     transformation: str
     relaxation: str
     owners: list[Any]
+    relied: Reliance
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,6 +43,7 @@ class Addition:
     home: Any
     block: Any
     rewritten: list[tuple[Any, Any, Any]]
+    record: Record
 
 
 def prepare(
@@ -63,15 +65,17 @@ def prepare(
         rows = rows.without(_renumbered(record, writer.columns))
     tied = {id(variable) for _, record in earlier for variable in record["linked"]}
     links = [link for link in lifting.links if id(writer.columns[lifting.column[link]]) not in tied]
+    atoms = lifting.atoms
+    digits = [item for item in lifting.digits if id(atoms.items[item.bits[0]]) not in tied]
     changed = [part for part in parts if any(part.lifted)]
-    if not (changed or len(rows) or links):
+    if not (changed or len(rows) or links or digits):
         return None
 
     used, places = np.unique(rows.columns, return_inverse=True)
     rows, columns = replace(rows, columns=places), [writer.columns[column] for column in used.tolist()]
     writer.add_constraint("rows", inequalities(rows, columns))
-    writer.add_constraint("links", [row for link in links for row in writer.link_rows(link)])
-    atoms = lifting.atoms
+    relations = [row for link in links for row in writer.link_rows(link)]
+    writer.add_constraint("links", [*relations, *map(writer.digits_row, digits)])
     # A binary whose terms all cancel would reach no solver, and get no value.
     writer.add_constraint("unused", [atoms.items[atom] <= 1 for atom in unused if atom >= 0])
 
@@ -79,10 +83,14 @@ def prepare(
     after = {id(component): expression for component, _, expression in rewritten}
     factors = {lifting.monomials[node][0] for node in np.unique(lifting.graph.nodes).tolist()}
     factors.update(atom for link in lifting.links for atom in link)
+    factors.update(atom for item in lifting.digits for atom in (item.atom, *item.bits))
     variables = sorted({atom & ~1 if atom > 0 else atom for atom in (*factors, *unused)})
-    relied = merged(reliance for part in changed for reliance in part.relied)
+    relied = origin.relied
     binaries = sorted({atom & ~1 for atom in factors | relied.binaries if atom >= 0})
     gated = filter(atoms.is_variable, dict.fromkeys(lifting.gated))
+    spans = [(atoms.items[atom], *writer.bounds(atom)) for atom in gated]
+    spans += [(atoms.items[item.atom], item.lower, item.lower + sum(item.weights)) for item in digits]
+    quantities = [atoms.items[atom] for atom in lifting.quantities]
     rewriters = [
         block for block, old in added_blocks(home) if any(id(c) in after for c, _, _ in old["rewritten"])
     ]
@@ -99,17 +107,22 @@ def prepare(
         rows=_fields_of(rows),
         columns=columns,
         relations=[row.expr for row in added_rows(writer.block)],
-        linked=[writer.columns[lifting.column[link]] for link in links],
+        linked=[writer.columns[lifting.column[link]] for link in (*links, *((d.bits[0],) for d in digits))],
         needs=distinct([*rewriters, *lenders, *(block for block, _ in earlier if lenders)]),
         rewritten=rewritten,
         variables=[atoms.items[atom] for atom in variables if atoms.is_variable(atom)],
         owners=origin.owners,
         binaries=[atoms.items[atom] for atom in binaries],
-        spans=[*((atoms.items[atom], *writer.bounds(atom)) for atom in gated), *relied.spans],
+        spans=[*spans, *relied.spans],
         named=[(named, after.get(id(named), named.expr)) for named in distinct(relied.named)],
+        digits=[(atoms.items[item.atom], item.lower, list(item.weights)) for item in writer.digits],
+        integers=[atoms.items[item.atom] for item in digits],
+        squares=[(part.component, item.weight, item.source) for part in changed for item in part.squares],
+        implied=[(item, *atoms.implied[id(item)]) for item in quantities if id(item) in atoms.implied],
+        premises=[],
     )
     setattr(writer.block, ATTRIBUTE, record)
-    return Addition(home, writer.block, rewritten)
+    return Addition(home, writer.block, rewritten, record)
 
 
 def _fields_of(arrays: Any) -> dict[str, Any]:

@@ -3,15 +3,18 @@
 from __future__ import annotations
 
 import itertools
+import math
 import time
 import warnings
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from pyomo.common.config import ConfigDict
+from pyomo.core import Objective
 from pyomo.core.expr import polynomial_degree
 
+from pyomo_mlpoly.core.rows import Rows
 from pyomo_mlpoly.errors import MlpolyWarning
 from pyomo_mlpoly.modeling.components import (
     active_parts,
@@ -22,21 +25,27 @@ from pyomo_mlpoly.modeling.components import (
     is_inside,
     sides_of,
 )
+from pyomo_mlpoly.modeling.expand.assumptions import merged
 from pyomo_mlpoly.modeling.expand.description import (
     doubt_message,
     left_message,
     nonlinear_terms,
     what_is_left,
 )
-from pyomo_mlpoly.modeling.expand.expansion import Expanded, Expansion, expand
+from pyomo_mlpoly.modeling.expand.expansion import Expanded, Expansion, expansion_of
+from pyomo_mlpoly.modeling.expand.implications import expand_with_rows
 from pyomo_mlpoly.modeling.expand.polynomials import Polynomial
 from pyomo_mlpoly.modeling.expand.syntax import is_linear, run
+from pyomo_mlpoly.modeling.expand.walker import Reading
 from pyomo_mlpoly.modeling.transform.added_block import Addition, Origin, prepare
-from pyomo_mlpoly.modeling.transform.freshness import check_fresh
-from pyomo_mlpoly.modeling.transform.lifting import lift
+from pyomo_mlpoly.modeling.transform.conflicts import binary_rows, drop_zero_products
+from pyomo_mlpoly.modeling.transform.freshness import check_fresh, implied_by
+from pyomo_mlpoly.modeling.transform.lifting import Lifting, lift
+from pyomo_mlpoly.modeling.transform.premises import Premises
 from pyomo_mlpoly.modeling.transform.recipes import RECIPES, relaxation_written
-from pyomo_mlpoly.modeling.transform.record import added_blocks, definitions, holds_its_rows
+from pyomo_mlpoly.modeling.transform.record import Record, added_blocks, definitions, holds_its_rows
 from pyomo_mlpoly.modeling.transform.root_cuts import Root
+from pyomo_mlpoly.modeling.transform.valid_rows import squares_of, with_rlt
 from pyomo_mlpoly.modeling.transform.writer import Writer
 
 
@@ -53,27 +62,35 @@ def apply(model: Any, name: str, config: ConfigDict) -> list[Any]:
     """Transform the model, and return the blocks that were added."""
     check_active(model)
     earlier = added_blocks(model)
-    check_fresh(earlier)
+    check_fresh(earlier, model)
     places = [
         _home(block, parts, whole=config.targets is None) for block, parts in homes(model, config.targets)
     ]
-    expansion = expand(
-        model,
-        [part for home in places for part in (*home.targets, *home.context)],
-        symbolic=True,
-        max_terms=config.max_terms,
-        auxiliaries=[variable for item in earlier for variable, _ in definitions(*item)],
-    )
+    premises = Premises()
+    expansion, notes = _expansion(model, places, earlier, config, premises)
     atoms = expansion.walker.atoms
     additions, left, gated, unused = [], [], [], expansion.cancelled()
     owners, started = indexed_components(model), time.monotonic()
     for home in places:
         parts, context = (_expanded(expansion, items) for items in (home.targets, home.context))
-        lifting = lift(atoms, [*(p for part in parts for p in part.polynomials), _variables_of(context)])
         certain = [part for part in parts + context if not is_conditional(part.component, home.block)]
-        formulation = RECIPES[name](Root(lifting, certain, started), config)
+        relied = merged(reliance for part in parts for reliance in part.relied)
+        # An integer is tied to its bits even where they all cancel, since that holds only within its range.
+        bits: Polynomial = {(atom,): 0 for atom in sorted(relied.binaries & atoms.digits_of.keys())}
+        polynomials = [*(p for part in parts for p in part.polynomials), _variables_of(context), bits]
+        lifting, more = lift(atoms, polynomials), Rows.empty()
+        if config.use_constraints:
+            lifting, more, used = with_rlt(lifting, polynomials, binary_rows(atoms, _constraints(certain)))
+            premises.add(used, "RLT rows")
+            notes += [f"{len(more):,} RLT rows multiply constraints by binaries."] * bool(len(more))
+        if len(secants := _square_rows(lifting, parts)):
+            notes.append(
+                f"{len(secants):,} rows keep the objective's squares from falling below their values."
+            )
+        formulation = RECIPES[name](Root(lifting, certain, started), config, Rows.stack(more, secants))
         writer = Writer(lifting, formulation.graph, expansion.known)
-        origin = Origin(name, relaxation_written(name, config, lifting.graph, formulation), owners)
+        origin = Origin(name, relaxation_written(name, config, lifting.graph, formulation), owners, relied)
+        formulation, notes = replace(formulation, notes=(*notes, *formulation.notes)), []
         addition = prepare(home.block, origin, unused, parts, formulation, writer)
         if addition is not None:
             additions.append(addition)
@@ -84,11 +101,65 @@ def apply(model: Any, name: str, config: ConfigDict) -> list[Any]:
             if terms := [term for term in terms if not _is_linear_now(writer.term(term))]:
                 left.append(what_is_left(atoms, part.component, terms))
 
-    doubt = doubt_message(atoms, expansion.walker.multiplier, gated)
+    _record_premises(additions, premises, earlier)
+    doubt = doubt_message(expansion.walker, gated)
     if message := (f"{left_message(left)} They stay as they are. {doubt}".strip() if left else doubt):
         warnings.warn(message, MlpolyWarning, stacklevel=4)
     _commit(additions)
     return [addition.block for addition in additions]
+
+
+def _expansion(
+    model: Any,
+    places: Sequence[_Home],
+    earlier: Sequence[tuple[Any, Record]],
+    config: ConfigDict,
+    premises: Premises,
+) -> tuple[Expansion, list[str]]:
+    """The polynomials of all the homes, and notes on what the constraints gave."""
+    components = [part for home in places for part in (*home.targets, *home.context)]
+    active = [(block, record) for block, record in earlier if block.active]
+    reading = Reading(True, config.max_terms, implied=implied_by(active), written=earlier)
+    auxiliaries = [variable for item in earlier for variable, _ in definitions(*item)]
+    if not config.use_constraints:
+        return expansion_of(model, components, reading, auxiliaries), []
+
+    chosen = set(map(id, components))
+    others = [part for part in active_parts(model) if id(part) not in chosen and part.ctype is not Objective]
+    others = [part for part in others if not is_conditional(part, model) and _is_linear(part)]
+    expansion, implied = expand_with_rows(model, components, others, reading, auxiliaries)
+    for item in implied:
+        sides = zip(("lower", "upper"), item.span, strict=True)
+        found = " and ".join(f"{side} bound {bound:.10g}" for side, bound in sides if math.isfinite(bound))
+        premises.add(item.constraints, f"the {found} of '{item.variable.name}'", item.fixed)
+    certain = [part for part in expansion.parts.values() if not is_conditional(part.component, model)]
+    targets = [part for home in places for part in _expanded(expansion, home.targets)]
+    rows = binary_rows(expansion.walker.atoms, _constraints(certain))
+    count, used = drop_zero_products(expansion, targets, rows)
+    premises.add(used, "products that are zero")
+    return expansion, [f"{count:,} products were dropped, since the constraints make them zero."] * bool(
+        count
+    )
+
+
+def _constraints(parts: Sequence[Expanded]) -> list[Expanded]:
+    return [part for part in parts if part.component.ctype is not Objective]
+
+
+def _square_rows(lifting: Lifting, parts: Sequence[Expanded]) -> Rows:
+    found = (squares_of(lifting, part) for part in parts if part.squares)
+    return Rows.stack(*(squares.rows(lifting.graph.n_columns) for squares in found if squares))
+
+
+def _record_premises(
+    additions: Sequence[Addition], premises: Premises, earlier: Sequence[tuple[Any, Record]]
+) -> None:
+    """Each new block answers for all that this call relied on, and for the earlier bounds that it uses."""
+    own = premises.recorded({id(part): new for addition in additions for part, _, new in addition.rewritten})
+    for addition in additions:
+        bounded = {id(variable) for variable, _, _ in addition.record["implied"]}
+        lenders = (old for _, old in earlier if any(id(item[0]) in bounded for item in old["implied"]))
+        addition.record["premises"] = [*own, *(premise for old in lenders for premise in old["premises"])]
 
 
 def _home(block: Any, targets: list[Any], whole: bool) -> _Home:

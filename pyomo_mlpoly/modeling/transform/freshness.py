@@ -2,23 +2,35 @@
 
 from __future__ import annotations
 
+import math
 import operator
 from collections.abc import Iterable, Iterator
 from typing import Any
 
-from pyomo_mlpoly.defaults import MAX_TERMS
 from pyomo_mlpoly.errors import MlpolyError
-from pyomo_mlpoly.modeling.expand.atoms import is_binary
-from pyomo_mlpoly.modeling.expand.polynomials import NUMBERS, number
+from pyomo_mlpoly.modeling.expand.atoms import is_binary, is_whole
+from pyomo_mlpoly.modeling.expand.polynomials import Span, number
 from pyomo_mlpoly.modeling.expand.syntax import Kind, kind_of
-from pyomo_mlpoly.modeling.expand.walker import Walker
+from pyomo_mlpoly.modeling.expand.walker import Reading, Walker
+from pyomo_mlpoly.modeling.transform.premises import changes_of, is_same
 from pyomo_mlpoly.modeling.transform.record import Record, added_rows
 
 
-def check_fresh(blocks: Iterable[tuple[Any, Record]]) -> None:
+def implied_by(blocks: Iterable[tuple[Any, Record]]) -> dict[int, Span]:
+    """The bounds that these blocks took from constraints, by the ``id`` of each variable."""
+    spans: dict[int, Span] = {}
+    for _, record in blocks:
+        for variable, lower, upper in record["implied"]:
+            low, high = spans.get(id(variable), (lower, upper))
+            spans[id(variable)] = max(low, lower), min(high, upper)
+    return spans
+
+
+def check_fresh(blocks: Iterable[tuple[Any, Record]], model: Any) -> None:
+    """``model`` is what is about to be solved or transformed."""
     for block, record in blocks:
         check_untouched(block, record)
-        if change := next(_changes(block, record), None):
+        if change := next(_changes(block, record, model), None):
             raise MlpolyError(
                 f"{change} since {record['transformation']} wrote '{block.name}', whose rows no longer "
                 "describe the model. Reverse the transformation and apply it again."
@@ -35,19 +47,27 @@ def check_untouched(block: Any, record: Record) -> None:
         )
 
 
-def _changes(block: Any, record: Record) -> Iterator[str]:
+def _changes(block: Any, record: Record, model: Any) -> Iterator[str]:
+    for premise in record["premises"]:
+        yield from changes_of(premise, model)
+    for variable in record["integers"]:
+        if not is_whole(variable):
+            yield f"'{variable.name}' has stopped being integer"
     for variable in record["binaries"]:
         if not is_binary(variable):
             yield f"'{variable.name}' has stopped being binary"
     for named, contents in record["named"]:
-        now = named.expr
-        if now is not contents and not ({type(now), type(contents)} <= NUMBERS and now == contents):
+        if not is_same(named.expr, contents):
             yield f"The Expression '{named.name}' has changed"
-    walker = Walker(block, symbolic=True, max_terms=MAX_TERMS) if record["spans"] else None
+    if not record["spans"]:
+        return
+    own = [(block, record)]
+    walker = Walker(block, Reading(symbolic=True, implied=implied_by(own), written=own))
     for expression, lower, upper in record["spans"]:
-        assert walker is not None
         low, high = walker.atoms.span(walker.expand(expression))
         lower, upper = number(lower), number(upper)
+        if kind_of(expression) is Kind.VARIABLE and expression.is_integer() and high - low < math.inf:
+            low, high = math.ceil(low - 1e-9), math.floor(high + 1e-9)
         slack = 1e-9 * max(abs(lower), abs(upper))
         if low < lower - slack or high > upper + slack:
             what = "" if kind_of(expression) is Kind.VARIABLE else "the factor "

@@ -3,16 +3,18 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from itertools import chain
 from typing import Any
 
 import numpy as np
 
+from pyomo_mlpoly.core.arrays import starts_of
 from pyomo_mlpoly.core.hypergraph import Hypergraph
 from pyomo_mlpoly.errors import MlpolyError
-from pyomo_mlpoly.modeling.expand.atoms import Atoms, Partial
+from pyomo_mlpoly.modeling.expand.atoms import Atoms, Digits, Partial
 from pyomo_mlpoly.modeling.expand.description import describe_monomial
+from pyomo_mlpoly.modeling.expand.pacing import paced
 from pyomo_mlpoly.modeling.expand.polynomials import Monomial, Polynomial
 from pyomo_mlpoly.modeling.expand.syntax import Kind, kind_of
 
@@ -23,7 +25,8 @@ class Lifting:
 
     The nodes are the ``n_literals`` binaries and complements, the other variables, and last the
     ``links``: gates and partial products, each after those that it is made of. Of a term that
-    stays nonlinear, only the product of its binaries has a column.
+    stays nonlinear, only the product of its binaries has a column. With one bit of an integer,
+    all its ``digits`` and the integer itself are nodes.
     """
 
     atoms: Atoms
@@ -33,6 +36,7 @@ class Lifting:
     n_literals: int
     links: list[Monomial]
     quantities: list[int]
+    digits: list[Digits]
 
     @property
     def variables(self) -> list[Any]:
@@ -81,24 +85,34 @@ def _literal(atoms: Atoms, factor: Any) -> Any:
 
 
 def lift(atoms: Atoms, polynomials: Iterable[Polynomial]) -> Lifting:
+    control = atoms.control
     reached, quantities = atoms.reachable(polynomials)
-    terms = dict.fromkeys(chain.from_iterable(reached))
-    terms.pop((), None)
-    mixed = [term for term in terms if term[0] < 0] if quantities else []
+    column: dict[Monomial, Any] = dict.fromkeys(paced(chain.from_iterable(reached), control))
+    column.pop((), None)
+    mixed = [term for term in paced(column, control) if term[0] < 0] if quantities else []
     for term in mixed:
-        del terms[term]
-    terms.update(dict.fromkeys(term[1:] for term in mixed if len(term) > 1))
+        del column[term]
+    column.update(dict.fromkeys(term[1:] for term in mixed if len(term) > 1))
 
-    literals = set(chain.from_iterable(terms))
-    ordered = sorted(literals.union([literal & ~1 for literal in literals]))
-    nodes: list[Monomial] = [(atom,) for atom in (*ordered, *filter(atoms.is_variable, quantities))]
+    edges = [term for term in paced(column, control) if len(term) > 1]
+    starts = starts_of(np.fromiter(paced(map(len, edges), control), np.int64, len(edges)))
+    members = np.fromiter(chain.from_iterable(paced(edges, control)), np.int64, starts[-1])
+    singles = [term[0] for term in paced(column, control) if len(term) == 1]
+    is_node = np.zeros(2 * atoms.count, bool)
+    is_node[members] = is_node[singles] = True
+    is_node[::2] |= is_node[1::2]
+    digits = list(dict.fromkeys(item for bit, item in atoms.digits_of.items() if is_node[bit]))
+    for item in digits:
+        is_node[[atom for atom in (item.atom, *item.bits) if atom >= 0]] = True
+    quantities = sorted({*quantities, *(item.atom for item in digits if item.atom < 0)}, reverse=True)
+
+    literals = np.flatnonzero(is_node).tolist()
+    nodes: list[Monomial] = [(atom,) for atom in (*literals, *filter(atoms.is_variable, quantities))]
     links = _links(atoms, mixed, quantities)
-    edges = [term for term in terms if len(term) > 1]
-    graph = Hypergraph.from_edges(len(nodes) + len(links), edges)
-    graph = replace(graph, nodes=np.searchsorted(np.array(ordered, dtype=np.int64), graph.nodes))
+    graph = Hypergraph(len(nodes) + len(links), starts, (np.cumsum(is_node) - 1)[members])
     monomials = [*nodes, *links, *edges]
-    column = dict(zip(monomials, range(len(monomials)), strict=True))
-    return Lifting(atoms, graph, monomials, column, len(ordered), links, quantities)
+    column.update(zip(paced(monomials, control), range(len(monomials)), strict=True))
+    return Lifting(atoms, graph, monomials, column, len(literals), links, quantities, digits)
 
 
 def _links(atoms: Atoms, mixed: Sequence[Monomial], quantities: Sequence[int]) -> list[Monomial]:

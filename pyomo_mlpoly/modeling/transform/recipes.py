@@ -9,12 +9,17 @@ from pyomo.common.config import ConfigDict
 
 from pyomo_mlpoly.core.formulation import Formulation
 from pyomo_mlpoly.core.hypergraph import Hypergraph
+from pyomo_mlpoly.core.rows import Rows
 from pyomo_mlpoly.modeling.transform.root_cuts import Root
 from pyomo_mlpoly.relaxations.all_flowers import all_flowers
 from pyomo_mlpoly.relaxations.complete_edge import complete_edge
 from pyomo_mlpoly.relaxations.mix import mix
 from pyomo_mlpoly.relaxations.rmc import rmc
 from pyomo_mlpoly.relaxations.standard import standard
+
+
+def _with(formulation: Formulation, more: Rows) -> Formulation:
+    return replace(formulation, rows=Rows.stack(formulation.rows, more)) if len(more) else formulation
 
 
 def _rmc(root: Root, config: ConfigDict) -> Formulation:
@@ -30,20 +35,29 @@ def _rmc(root: Root, config: ConfigDict) -> Formulation:
     )
 
 
-def _extended_flower(root: Root, config: ConfigDict) -> Formulation:
+def _extended_flower(root: Root, config: ConfigDict, more: Rows) -> Formulation:
     if config.cuts == "all":
-        return all_flowers(root.graph)
+        return _with(all_flowers(root.graph), more)
+    formulation = _with(standard(root.graph), more)
     if config.cuts == "root":
-        return root.tightened(standard(root.graph), ["extended_flower"], config.time_limit)
-    return replace(standard(root.graph), notes=("The cuts are left to the mlpoly solvers.",))
+        return root.tightened(formulation, ["extended_flower"], config.time_limit)
+    return replace(formulation, notes=("The cuts are left to the mlpoly solvers.",))
 
 
-RECIPES: dict[str, Callable[[Root, ConfigDict], Formulation]] = {
-    "mlpoly.standard": lambda root, _: standard(root.graph),
-    "mlpoly.rmc": _rmc,
+def _auto(root: Root, config: ConfigDict, more: Rows) -> Formulation:
+    formulation, families = mix(root.graph)
+    return root.tightened(_with(formulation, more), families, config.time_limit, until_stall=True)
+
+
+# Each takes further valid rows, which it writes too and which its cuts then need not repeat.
+RECIPES: dict[str, Callable[[Root, ConfigDict, Rows], Formulation]] = {
+    "mlpoly.standard": lambda root, _, more: _with(standard(root.graph), more),
+    "mlpoly.rmc": lambda root, config, more: _with(_rmc(root, config), more),
     "mlpoly.extended_flower": _extended_flower,
-    "mlpoly.complete_edge": lambda root, config: complete_edge(root.graph, config.max_degree),
-    "mlpoly.auto": lambda root, config: root.tightened(*mix(root.graph), config.time_limit, until_stall=True),
+    "mlpoly.complete_edge": lambda root, config, more: _with(
+        complete_edge(root.graph, config.max_degree), more
+    ),
+    "mlpoly.auto": _auto,
 }
 
 

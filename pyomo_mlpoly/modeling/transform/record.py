@@ -11,13 +11,26 @@ from typing import Any, TypedDict
 from pyomo_mlpoly.errors import MlpolyError
 from pyomo_mlpoly.modeling.components import CONTAINERS
 
-FORMAT = 1
+FORMAT = 2
 ATTRIBUTE = "_mlpoly"
 ROWS = ("rows", "links", "unused")
 
 
+class Premise(TypedDict):
+    """A constraint that was relied on, what for, and the state of all that it holds."""
+
+    constraint: Any
+    name: str
+    uses: list[str]
+    expression: Any
+    params: list[tuple[Any, Any]]
+    named: list[tuple[Any, Any]]
+    # Each variable with its range, and whether it is integer.
+    variables: list[tuple[Any, float, float, bool]]
+
+
 class Record(TypedDict):
-    """The added block has the variables ``z`` and ``w``, and the constraints named in ``ROWS``."""
+    """The added block has the variables ``z``, ``w`` and perhaps ``bits``, and the constraints ``ROWS``."""
 
     format: int
     transformation: str
@@ -35,7 +48,7 @@ class Record(TypedDict):
     columns: list[Any]
     # The expression of each added constraint, which shows whether another has rewritten it.
     relations: list[Any]
-    # The w that ``links`` ties down, and the other added blocks whose variables or rows are used.
+    # The w and the first bits that ``links`` ties down, and the other added blocks that are used.
     linked: list[Any]
     needs: list[Any]
     # Each rewritten component, with its expression before and after.
@@ -48,12 +61,23 @@ class Record(TypedDict):
     binaries: list[Any]
     spans: list[tuple[Any, Any, Any]]
     named: list[tuple[Any, Any]]
+    # Since format 2. Entry i of ``digits`` is an integer variable, its least value and the weights of
+    # ``bits[i, :]``. ``integers`` must stay integer.
+    digits: list[tuple[Any, int, list[int]]]
+    integers: list[Any]
+    # Each square of a rewritten objective: the objective, the weight and what is squared.
+    squares: list[tuple[Any, Any, Any]]
+    # With use_constraints: the variables with the bounds that were deduced, and the constraints relied on.
+    implied: list[tuple[Any, float, float]]
+    premises: list[Premise]
 
 
 def record_of(block: Any) -> Record | None:
     record = block.__dict__.get(ATTRIBUTE) if block is not None else None
     if record is not None and record["format"] > FORMAT:
         raise MlpolyError(f"'{block.name}' was written by a newer pyomo-mlpoly. Upgrade the package.")
+    if record is not None and record["format"] == 1:
+        record.update(format=2, digits=[], integers=[], squares=[], implied=[], premises=[])
     # Where core.scale_model has renamed its parts, the block is an ordinary one.
     return record if record is not None and "z" in block.__dict__ else None
 
@@ -79,6 +103,29 @@ def definition_of(variable: Any) -> tuple[Any, ...] | None:
     if record is None or (component is not block.z and component is not block.w):
         return None
     return record["z" if component is block.z else "w"][variable.index()]
+
+
+Written = tuple[Any, int, list[int], list[Any]]
+
+
+def written_digits(block: Any, record: Record) -> list[Written]:
+    """Each integer variable that the block has bits for, with its least value, their weights and the bits."""
+    return [_written(block, record, entry) for entry in range(len(record["digits"]))]
+
+
+def digits_holding(variable: Any) -> Written | None:
+    """The entry of ``written_digits`` of which this variable is a bit, or None."""
+    component = variable.parent_component()
+    block = component.parent_block()
+    record = record_of(block)
+    if record is None or component is not block.__dict__.get("bits"):
+        return None
+    return _written(block, record, variable.index()[0])
+
+
+def _written(block: Any, record: Record, entry: int) -> Written:
+    variable, lower, weights = record["digits"][entry]
+    return variable, lower, weights, [block.bits[entry, place] for place in range(len(weights))]
 
 
 def is_added_row(constraint: Any) -> bool:

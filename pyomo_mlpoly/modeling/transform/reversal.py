@@ -3,17 +3,24 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+import operator
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 from pyomo.core import Constraint, Expression, Objective
-from pyomo.core.expr import replace_expressions
+from pyomo.core.expr import SumExpression, replace_expressions
 
 from pyomo_mlpoly.errors import MlpolyError
 from pyomo_mlpoly.modeling.components import CONTAINERS
 from pyomo_mlpoly.modeling.expand.syntax import Kind, arguments_of, kind_of
 from pyomo_mlpoly.modeling.transform.freshness import check_untouched
-from pyomo_mlpoly.modeling.transform.record import Record, added_blocks, definitions, is_added_row
+from pyomo_mlpoly.modeling.transform.record import (
+    Record,
+    added_blocks,
+    definitions,
+    is_added_row,
+    written_digits,
+)
 
 
 def reverse(model: Any, blocks: Sequence[Any] | None) -> None:
@@ -57,13 +64,31 @@ def _changes(
     """The new expression of each component that needs one, and the new originals of each block that stays."""
     factors = {id(variable): parts for item in leaving for variable, parts in definitions(*item)}
     undo = {(id(c), id(after)): before for _, record in leaving for c, before, after in record["rewritten"]}
+    bits = {id(bit): entry[0] for item in leaving for entry in written_digits(*item) for bit in entry[3]}
+    # Bits and dropped products cannot be put back one by one, so an edited expression gets whole sides back.
+    sides: dict[int, list[tuple[Any, Any]]] = {}
+    for _, record in leaving:
+        for component, before, after in record["rewritten"] if bits or record["premises"] else ():
+            pairs = (
+                [(after, before)]
+                if component.ctype is Objective
+                else zip(after.args, before.args, strict=True)
+            )
+            sides.setdefault(id(component), []).extend((new, old) for new, old in pairs if new is not old)
 
     def restored(component: Any, expression: Any) -> Any:
         while (id(component), id(expression)) in undo:
             expression = undo[id(component), id(expression)]
-        while found := _variables_in(expression) & factors.keys():
+        for new, old in reversed(sides.get(id(component), ())):
+            expression = _with_original(expression, new, old)
+        while found := (held := _variables_in(expression)) & factors.keys():
             replacements = {key: math.prod(factors[key]) for key in found}
             expression = replace_expressions(expression, replacements, descend_into_named_expressions=False)
+        if stranded := held & bits.keys():
+            raise MlpolyError(
+                f"'{component.name}' holds bits of '{bits[min(stranded)].name}', which would be removed. "
+                "Write it with the variable itself first."
+            )
         return expression
 
     changes = []
@@ -77,14 +102,33 @@ def _changes(
     return changes, originals
 
 
+def _with_original(expression: Any, new: Any, old: Any) -> Any:
+    """The expression with ``old`` for ``new``, also where Pyomo has appended terms to that sum."""
+    terms = new.args if kind_of(new) is Kind.SUM else ()
+    replacements = {}
+    for node in _nodes_of(expression):
+        if node is new:
+            replacements[id(node)] = old
+        elif terms and kind_of(node) is Kind.SUM and _starts_with(node.args, terms):
+            replacements[id(node)] = SumExpression([old, *node.args[len(terms) :]])
+    if not replacements:
+        return expression
+    return replace_expressions(expression, replacements, descend_into_named_expressions=False)
+
+
+def _starts_with(terms: Sequence[Any], first: Sequence[Any]) -> bool:
+    return len(terms) >= len(first) and all(map(operator.is_, terms, first))
+
+
 def _variables_in(expression: Any) -> set[int]:
-    """By ``id``, but for those inside named Expressions, which are restored by themselves."""
-    found, seen, pending = set(), set(), [expression]
+    return {id(node) for node in _nodes_of(expression) if kind_of(node) is Kind.VARIABLE}
+
+
+def _nodes_of(expression: Any) -> Iterator[Any]:
+    """Each once, but for those inside named Expressions, which are restored by themselves."""
+    seen, pending = set(), [expression]
     while pending:
-        kind = kind_of(node := pending.pop())
-        if kind is Kind.VARIABLE:
-            found.add(id(node))
-        elif kind is not Kind.NAMED and id(node) not in seen:
+        if id(node := pending.pop()) not in seen and kind_of(node) is not Kind.NAMED:
             seen.add(id(node))
             pending += arguments_of(node)
-    return found
+            yield node

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 from pyomo.core import Any as AnyIndex
-from pyomo.core import Block, Constraint, Var
+from pyomo.core import Binary, Block, Constraint, Var
 from pyomo.core.expr import (
     InequalityExpression,
     LinearExpression,
@@ -21,10 +21,11 @@ from pyomo.core.expr import (
     value,
 )
 
+from pyomo_mlpoly.core.digits import bit_values
 from pyomo_mlpoly.core.hypergraph import Hypergraph
 from pyomo_mlpoly.core.rows import Rows
-from pyomo_mlpoly.modeling.expand.atoms import Kept, Opaque, Partial
-from pyomo_mlpoly.modeling.expand.polynomials import NUMBERS, Monomial, Polynomial, number, quantity_of
+from pyomo_mlpoly.modeling.expand.atoms import Digits, Kept, Opaque, Partial, bounds_of
+from pyomo_mlpoly.modeling.expand.polynomials import NUMBERS, Monomial, Polynomial, quantity_of
 from pyomo_mlpoly.modeling.transform.lifting import Lifting
 
 
@@ -41,6 +42,7 @@ class Writer:
         self._column = lifting.column
         self._others: dict[int, Any] = {}
         self.borrowed: list[Any] = []
+        self._add_bits(lifting)
         self.columns: list[Any] = lifting.variables
         self._literals: dict[int, Any] = {}
         for node, (atom,) in enumerate(lifting.monomials[: lifting.n_literals]):
@@ -50,6 +52,23 @@ class Writer:
         self._add_links(lifting, known)
         for atom in lifting.quantities:
             self._keep(atom)
+
+    def _add_bits(self, lifting: Lifting) -> None:
+        """Give variables to the bits that have none, and enter them among the atoms."""
+        items = self._atoms.items
+        self.borrowed += [items[digits.bits[0]] for digits in lifting.digits if digits.bits[0] in items]
+        self.digits = [digits for digits in lifting.digits if digits.bits[0] not in items]
+        if not self.digits:
+            return
+        places = [(i, place) for i, digits in enumerate(self.digits) for place in range(len(digits.bits))]
+        self.block.bits = Var(places, domain=Binary)
+        for i, digits in enumerate(self.digits):
+            start = items[digits.atom].value
+            known = start is not None and math.isfinite(start)
+            values = bit_values(start - digits.lower, digits.weights) if known else [None] * len(digits.bits)
+            for place, bit in enumerate(digits.bits):
+                self._atoms.give(bit, self.block.bits[i, place])
+                items[bit].set_value(values[place])
 
     def _add_products(self, lifting: Lifting, graph: Hypergraph, known: dict[Monomial, Any]) -> None:
         atom_of = [monomial[0] for monomial in lifting.monomials[: lifting.n_literals]]
@@ -107,7 +126,10 @@ class Writer:
         item = self._atoms.items[quantity]
         if isinstance(item, Partial):
             return item.span
-        lower, upper = (number(bound) if is_constant(bound) else bound for bound in (item.lower, item.upper))
+        sides = zip((item.lower, item.upper), bounds_of(item), self._atoms.bounds(quantity), strict=True)
+        lower, upper = (
+            bound if own == used and not is_constant(bound) else used for bound, own, used in sides
+        )
         return lower, upper
 
     def term(self, monomial: Monomial) -> Any:
@@ -146,6 +168,10 @@ class Writer:
             lower * (1 - switch) <= factor - variable,
             factor - variable <= upper * (1 - switch),
         ]
+
+    def digits_row(self, digits: Digits) -> Any:
+        """The equation between an integer and its bits."""
+        return self.expression(digits.link) == digits.lower
 
     def add_constraint(self, name: str, relations: Sequence[Any]) -> None:
         rule = dict(enumerate(relations))

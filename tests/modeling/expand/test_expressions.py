@@ -250,7 +250,7 @@ def test_a_param_may_get_its_value_after_the_transformation():
 
 
 @pytest.mark.parametrize(
-    ("bound", "words", "degree"), [(1e6, "'f' reach 100000", 1), (1e12, "'f' exceed 1e", 2)]
+    ("bound", "words", "degree"), [(1e4, "'f' reach 10000", 1), (1e12, "'f' exceed 1e", 2)]
 )
 def test_a_large_bound_gets_a_warning(bound, words, degree):
     m = binaries("ab")

@@ -389,7 +389,7 @@ def test_the_model_prints_and_writes(how, tmp_path, capsys):
         assert (tmp_path / f"model.{suffix}").stat().st_size
 
 
-def test_a_pickle_holds_format_1_and_none_of_the_private_names():
+def test_a_pickle_holds_format_2_and_none_of_the_private_names():
     m = example()
     transform(m)
     stored = pickle.dumps(m)
@@ -398,14 +398,14 @@ def test_a_pickle_holds_format_1_and_none_of_the_private_names():
     loaded = pickle.loads(stored)
     record = loaded.mlpoly._mlpoly
     keys = (
-        "binaries columns format graph linked n_artificial named needs notes owners relations relaxation "
-        "rewritten rows spans transformation variables w z"
+        "binaries columns digits format graph implied integers linked n_artificial named needs notes owners "
+        "premises relations relaxation rewritten rows spans squares transformation variables w z"
     )
-    assert (record["format"], sorted(record)) == (1, keys.split())
+    assert (record["format"], sorted(record)) == (2, keys.split())
     assert sorted(record["graph"]) == ["n_nodes", "nodes", "starts"]
     assert sorted(record["rows"]) == ["columns", "lower", "starts", "upper", "values"]
     assert report(loaded).bound_after == pytest.approx(1)
-    record["format"] = 2
+    record["format"] = 3
     with pytest.raises(MlpolyError, match="newer pyomo-mlpoly"):
         products(loaded)
 

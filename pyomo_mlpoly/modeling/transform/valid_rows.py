@@ -1,0 +1,77 @@
+"""Rows that tighten a lifting by what its products came from: squares, and constraints times binaries."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from pyomo_mlpoly.core.hypergraph import Hypergraph
+from pyomo_mlpoly.core.problem import Problem
+from pyomo_mlpoly.core.rows import Rows
+from pyomo_mlpoly.core.squares import Squares
+from pyomo_mlpoly.errors import MlpolyError
+from pyomo_mlpoly.modeling.expand.expansion import Expanded
+from pyomo_mlpoly.modeling.expand.polynomials import Polynomial, number
+from pyomo_mlpoly.modeling.expand.relations import Row, numeric
+from pyomo_mlpoly.modeling.solve.assembly import matrix_of
+from pyomo_mlpoly.modeling.transform.lifting import Lifting, lift
+from pyomo_mlpoly.presolve.rlt import multiplied_rows
+
+
+def squares_of(lifting: Lifting, objective: Expanded) -> Squares | None:
+    """The squares that push the objective up from its optimum's side, with the present data."""
+    atoms, column, sign = lifting.atoms, lifting.column, int(objective.component.sense)
+    weights, forms, expanded = [], [], []
+    cancelled: Polynomial = {}
+    for square in objective.squares:
+        atoms.control.check()
+        try:
+            weight = sign * number(square.weight)
+            pair = [{m: w for m, w in numeric(atoms, p).items() if w} for p in (square.base, square.square)]
+        except MlpolyError:
+            continue
+        missing = [term for polynomial in pair for term in polynomial if term and term not in column]
+        is_finite = weight * sum(sum(map(abs, polynomial.values())) for polynomial in pair) < 1e300
+        if (
+            weight > 0
+            and is_finite
+            and any(pair[0])
+            and all((a,) in column for term in missing for a in term)
+        ):
+            cancelled.update(dict.fromkeys(missing))
+            weights.append(weight)
+            forms.append(pair[0])
+            expanded.append(pair[1])
+    if not weights:
+        return None
+    graph = lifting.graph
+    if cancelled:
+        edges = [[column[(atom,)] for atom in term] for term in cancelled]
+        column = column | {term: graph.n_columns + place for place, term in enumerate(cancelled)}
+        graph = graph.extended(Hypergraph.from_edges(graph.n_nodes, edges))
+
+    def split(polynomials: Sequence[Polynomial]) -> tuple[Rows, Any]:
+        constants = np.array([polynomial.pop((), 0) for polynomial in polynomials], dtype=float)
+        return matrix_of([(0, polynomial, 0) for polynomial in polynomials], column, atoms.control), constants
+
+    return Squares(graph, np.array(weights, dtype=float), *split(forms), *split(expanded))
+
+
+def with_rlt(
+    lifting: Lifting, polynomials: Sequence[Polynomial], rows: Sequence[tuple[Any, Row]]
+) -> tuple[Lifting, Rows, list[Any]]:
+    """The lifting of these polynomials with any new products, the RLT rows, and the constraints they use."""
+    graph, atoms = lifting.graph, lifting.atoms
+    rows = [(constraint, row) for constraint, row in rows if lifting.column.keys() >= row[1].keys()]
+    matrix = matrix_of([row for _, row in rows], lifting.column, atoms.control)
+    box = np.zeros(graph.n_nodes), np.ones(graph.n_nodes), np.arange(graph.n_nodes) < lifting.n_literals
+    wider, more, used = multiplied_rows(Problem(graph, np.zeros(graph.n_columns), 0.0, *box, matrix))
+    if new := wider.take(np.arange(graph.n_edges, wider.n_edges)).edges():
+        monomials = lifting.monomials + [tuple([lifting.monomials[node][0] for node in edge]) for edge in new]
+        lifting = lift(atoms, [*polynomials, dict.fromkeys(monomials[graph.n_columns :], 0)])
+        places = np.fromiter(map(lifting.column.__getitem__, monomials), np.int64, len(monomials))
+        more = replace(more, columns=places[more.columns])
+    return lifting, more, [rows[row][0] for row in used.tolist()]
