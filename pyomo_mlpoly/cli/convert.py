@@ -5,12 +5,10 @@ from __future__ import annotations
 import argparse
 from pathlib import Path
 
-from pyomo.core import TransformationFactory
-
 from pyomo_mlpoly.cli.activity import activity
 from pyomo_mlpoly.cli.inputs import add_file, amount, load_model, naming, replacing
 from pyomo_mlpoly.errors import MlpolyError
-from pyomo_mlpoly.modeling.export import FORMATS, check_liftable, write_linear
+from pyomo_mlpoly.modeling.export import FORMATS, linearize, write_linear
 
 _TRANSFORMATIONS = ("extended_flower", "auto", "standard", "rmc", "complete_edge")
 
@@ -39,8 +37,7 @@ def run(arguments: argparse.Namespace) -> int:
         model = load_model(file)
         show("linearizing")
         with naming(file):
-            check_liftable(model)
-            TransformationFactory(f"mlpoly.{arguments.transformation}").apply_to(model, **limit)
+            linearize(model, f"mlpoly.{arguments.transformation}", limit)
             show(f"writing {out}")
             write_linear(model, draft)
     return 0

@@ -16,6 +16,7 @@ from pyomo.common.log import LoggingIntercept
 
 import pyomo_mlpoly
 from pyomo_mlpoly.errors import MlpolyError
+from pyomo_mlpoly.formats.files import SUFFIXES
 from pyomo_mlpoly.modeling.components import check_block
 from pyomo_mlpoly.modeling.options import non_negative
 
@@ -25,7 +26,7 @@ def add_file(parser: argparse.ArgumentParser) -> None:
         "file",
         metavar="FILE",
         type=Path,
-        help="a .pip or .opb file, which may be gzipped, or a Pyomo .py script that defines 'model'",
+        help=f"a {SUFFIXES} file, which may be gzipped, or a Pyomo .py script that defines 'model'",
     )
 
 

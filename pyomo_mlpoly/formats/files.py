@@ -7,11 +7,13 @@ from pathlib import Path
 
 from pyomo_mlpoly.errors import MlpolyError
 from pyomo_mlpoly.formats.instance import Instance
+from pyomo_mlpoly.formats.mps import parse_mps
 from pyomo_mlpoly.formats.opb import parse_opb
-from pyomo_mlpoly.formats.pip import parse_pip
+from pyomo_mlpoly.formats.pip import parse_lp, parse_pip
 from pyomo_mlpoly.formats.text import COMPRESSED_SUFFIXES, read_lines
 
-PARSERS = {".pip": parse_pip, ".opb": parse_opb}
+PARSERS = {".pip": parse_pip, ".opb": parse_opb, ".lp": parse_lp, ".mps": parse_mps}
+SUFFIXES = ".pip, .opb, .lp or .mps"
 
 
 def uncompressed(path: Path) -> Path:
@@ -25,10 +27,10 @@ def has_known_format(path: Path) -> bool:
 
 def read_instance(path: Path) -> Instance:
     if os.path.isdir(path):
-        raise MlpolyError(f"{path}: this is a folder. Name a .pip or .opb file.")
+        raise MlpolyError(f"{path}: this is a folder. Name a {SUFFIXES} file.")
     if not has_known_format(path):
         raise MlpolyError(
-            f"{path}: the format is not known from the extension. Use .pip or .opb, "
+            f"{path}: the format is not known from the extension. Use {SUFFIXES}, "
             f"followed by {' or '.join(COMPRESSED_SUFFIXES)} if the file is compressed."
         )
     lines = read_lines(path)

@@ -1,11 +1,12 @@
-"""SCIP's PIP format: the LP format with polynomials."""
+"""The LP format, and SCIP's PIP format, which is the same with polynomials for terms."""
 
 from __future__ import annotations
 
 import math
 
 from pyomo_mlpoly.formats.instance import Instance, Row, Variable
-from pyomo_mlpoly.formats.pip_terms import KEYWORD, SECTIONS, TermReader, pip_tokens
+from pyomo_mlpoly.formats.lp_terms import QuadraticReader
+from pyomo_mlpoly.formats.pip_terms import KEYWORD, SECTIONS, TermReader, line_tokens
 from pyomo_mlpoly.formats.tokens import (
     AT_LEAST,
     AT_MOST,
@@ -16,24 +17,29 @@ from pyomo_mlpoly.formats.tokens import (
     interval,
     is_number,
     is_word,
+    opened,
     quoted,
 )
 
 _RELATIONS = RELATIONS | {"<": AT_MOST, ">": AT_LEAST}
 _MIRRORED = {AT_MOST: AT_LEAST, EQUAL: EQUAL, AT_LEAST: AT_MOST}
-_INFINITE_BOUND = 1e20  # as in SCIP and HiGHS
 
 
 def parse_pip(source: str, lines: list[str]) -> Instance:
     """The problem in these lines. Errors name ``source`` as the file."""
-    return _Parser(source, lines).instance()
+    return _Parser(source, lines, TermReader).instance()
+
+
+def parse_lp(source: str, lines: list[str]) -> Instance:
+    """The same for an LP file."""
+    return _Parser(source, lines, QuadraticReader).instance()
 
 
 class _Parser:
-    def __init__(self, source: str, lines: list[str]) -> None:
+    def __init__(self, source: str, lines: list[str], reader: type[TermReader]) -> None:
         self._keywords: dict[str, int] = {}
-        self._tokens = Tokens(source, pip_tokens(lines, self._keywords))
-        self._terms = TermReader(self._tokens)
+        self._tokens = Tokens(source, line_tokens(lines, reader.TOKEN, self._keywords))
+        self._terms = reader(self._tokens)
         self._declared: dict[str, Variable] = {}
         self._declared_at: dict[str, int] = {}
         self._with_lower: set[str] = set()
@@ -44,14 +50,18 @@ class _Parser:
         if sense not in ("Minimize", "Maximize"):
             raise tokens.expected("Minimize or Maximize", "A comment starts with a backslash.")
         tokens.take()
-        objective = Row(self._label(), self._terms.polynomial())
+        if (tokens.current, tokens.peek(1), tokens.peek(2)) == ("multi", "-", "objectives"):
+            raise tokens.error("several objectives are not supported. Keep one.")
+        objective = Row(self._label(), self._terms.polynomial(is_objective=True))
         if not self._at_section():
             raise tokens.expected(
                 "+, - or the next section after the objective", "Constraints go under 'Subject to'."
             )
         constraints = []
-        if SECTIONS.get(tokens.current) == "Subject to":
+        allowed: tuple[str, ...] = ("Subject to", "Lazy constraints")
+        while SECTIONS.get(tokens.current) in allowed:
             tokens.take()
+            allowed = allowed[-1:]
             while not self._at_section():
                 constraints.append(self._constraint())
         self._check_keywords()
@@ -91,7 +101,7 @@ class _Parser:
         terms = self._terms.polynomial()
         relation = self._relation("+, -, <=, >= or =")
         if len(terms) == 1 and not terms[0][1] and not tokens.at_lone_number():
-            first, terms = terms[0][0], self._terms.polynomial()
+            first, terms = opened(terms[0][0]), self._terms.polynomial()
             if relation == EQUAL or _RELATIONS.get(tokens.current) != relation:
                 raise tokens.error(
                     "variables go on the left of the relation, or between two limits as in 1 <= x + y <= 2.",
@@ -102,6 +112,8 @@ class _Parser:
             lower, upper = (first, last) if relation == AT_MOST else (last, first)
         else:
             lower, upper = interval(relation, self._terms.limit("a number on the right-hand side"))
+        if tokens.current == "->":
+            raise tokens.error("indicator constraints are not supported. State them as products.")
         if not self._ends_statement() and not self._terms.at_label():
             raise tokens.expected(
                 "the end of the line after the right-hand side", "Move all other terms to the left."
@@ -123,7 +135,7 @@ class _Parser:
         if tokens.current == END:
             raise tokens.error("the file ends without End, so it may be truncated. If it is whole, add End.")
         line, section = tokens.line, SECTIONS[tokens.take()]
-        if section in ("Minimize", "Maximize", "Subject to"):
+        if section in ("Minimize", "Maximize", "Subject to", "Lazy constraints"):
             raise tokens.error(
                 f"{section} is out of place. One objective comes first, then Subject to, then the rest.", line
             )
@@ -143,7 +155,7 @@ class _Parser:
         if name not in self._terms.factors:
             if not self._terms.at_name():
                 raise tokens.expected("a variable")
-            if KEYWORD.fullmatch(name):
+            if KEYWORD.match(f"{name} {tokens.peek(1)}"):
                 raise tokens.expected("a variable", "A section's name must start a line.")
             tokens.check_name()
         self._declared.setdefault(name, Variable())
@@ -167,7 +179,6 @@ class _Parser:
             raise tokens.error("the two relations of a bound must point the same way.", tokens.previous_line)
         variable = self._declared[name]
         for relation, value in limits:
-            value = math.copysign(math.inf, value) if abs(value) >= _INFINITE_BOUND else value
             if relation != AT_MOST:
                 variable.lower = value
                 self._with_lower.add(name)

@@ -7,12 +7,26 @@ import re
 from collections.abc import Iterator
 
 from pyomo_mlpoly.formats.instance import Factor, Term
-from pyomo_mlpoly.formats.tokens import END, INFINITIES, NUMBER, RELATION, SIGNS, Tokens, is_number, is_word
+from pyomo_mlpoly.formats.tokens import (
+    END,
+    INFINITIES,
+    NUMBER,
+    RELATION,
+    SIGNS,
+    Tokens,
+    is_number,
+    is_word,
+    opened,
+    quoted,
+)
 
 _SPELLINGS = {
     "Minimize": r"min(?:imi[sz]e|imum)?",
     "Maximize": r"max(?:imi[sz]e|imum)?",
     "Subject to": r"subject\s+to|such\s+that|s\.t\.?|st\.?",
+    "Lazy constraints": r"lazy\s+constraints|user\s+cuts",
+    "General constraints": r"general\s+constraints?|gencons|g\.c\.",
+    "PWLObj": r"pwlobj",
     "Bounds": r"bounds?",
     "Binaries": r"bin(?:ary|aries)?",
     "Generals": r"gen(?:erals?)?|int(?:egers?)?",
@@ -27,22 +41,23 @@ KEYWORD = re.compile(
 )
 
 _HEADERS = list(SECTIONS)
-_TOKEN = re.compile(rf"{NUMBER}|{RELATION}|[-+*^:]|[^-+*^:<>=\s]+")
 _LARGEST_POWER = 1000
 
 
-def pip_tokens(lines: list[str], keywords: dict[str, int]) -> Iterator[tuple[int, list[str]]]:
+def line_tokens(
+    lines: list[str], token: re.Pattern[str], keywords: dict[str, int]
+) -> Iterator[tuple[int, list[str]]]:
     """The tokens of each line. ``keywords`` gets each header as it is spelled, with its line."""
     in_objective = None
     for number, line in enumerate(lines, 1):
         line = line.partition("\\")[0]
         match = KEYWORD.match(line)
-        tokens = _TOKEN.findall(line, match.end() if match else 0)
+        tokens = token.findall(line, match.end() if match else 0)
         if match and match.lastindex:
             header = _HEADERS[match.lastindex - 1]
             opens = in_objective is None or (in_objective and SECTIONS[header] == "Subject to")
             if tokens[:1] == [":"] and len(tokens) > 1 and not opens:
-                tokens = _TOKEN.findall(line)  # a row that happens to be called "max" or "bounds"
+                tokens = token.findall(line)  # a row that happens to be called "max" or "bounds"
             else:
                 tokens[: tokens[:1] == [":"]] = [header]
                 keywords.setdefault(match.group().strip(), number)
@@ -52,6 +67,8 @@ def pip_tokens(lines: list[str], keywords: dict[str, int]) -> Iterator[tuple[int
 
 class TermReader:
     """Reads polynomials, and collects the names of their variables in ``factors``."""
+
+    TOKEN = re.compile(rf"{NUMBER}|{RELATION}|[-+*^:]|[^-+*^:<>=\s]+")
 
     def __init__(self, tokens: Tokens) -> None:
         self._tokens = tokens
@@ -77,16 +94,36 @@ class TermReader:
         if value is None:
             tokens.take()
             return sign * math.inf
-        return sign * value
+        return opened(sign * value)
 
-    def polynomial(self) -> list[Term]:
+    def polynomial(self, is_objective: bool = False) -> list[Term]:
         """Take terms for as long as there are any."""
         tokens, terms = self._tokens, []
-        if self.at_name() or (is_number(tokens.current) and not self.at_label()):
+        if self._at_term():
             terms.append(self._term())
         while tokens.current in SIGNS:
             terms.append(self._term())
         return terms
+
+    def _at_term(self) -> bool:
+        return self.at_name() or (is_number(self._tokens.current) and not self.at_label())
+
+    def _factor(self) -> Factor:
+        name = self._tokens.current
+        if name not in self.factors:
+            self._check_name()
+            self.factors[name] = Factor(name)
+        return self.factors[self._tokens.take()]
+
+    def _check_name(self) -> None:
+        """SCIP takes a section's name for the section wherever it stands, so it can be no factor."""
+        tokens = self._tokens
+        if keyword := KEYWORD.match(f"{tokens.current} {tokens.peek(1)}"):
+            raise tokens.error(
+                f"{quoted(keyword.group())} is a section's name, which must start a line. "
+                "If it is a variable, rename it."
+            )
+        tokens.check_name()
 
     def _term(self) -> Term:
         tokens = self._tokens
@@ -100,11 +137,7 @@ class TermReader:
                     return sign * (1.0 if value is None else value), tuple(factors)
                 if not self.at_name():
                     raise self._missing("a variable after '*'")
-            factor = self.factors.get(tokens.current)
-            if factor is None:
-                tokens.check_name()
-                factor = self.factors[tokens.current] = Factor(tokens.current)
-            tokens.take()
+            factor = self._factor()
             if tokens.current != "^":
                 factors.append(factor)
             elif power := self._power():

@@ -70,7 +70,7 @@ def _wide_encoding(data: bytes) -> str | None:
     for mark, encoding in _BYTE_ORDER_MARKS.items():
         if data.startswith(mark):
             return encoding
-    # Both formats start with an ASCII character, so UTF-16 without a mark shows as one zero byte.
+    # Every format starts with an ASCII character, so UTF-16 without a mark shows as one zero byte.
     if len(data) >= 2 and data[:2].count(0) == 1:
         return "utf-16-le" if data[0] else "utf-16-be"
     return None

@@ -23,10 +23,32 @@ _NAME_START = re.compile(r"[^\W\d]|[#$%&?@'\"`]")
 _NAME = re.compile(r"[\w!\"#$%&/.?@`'|~]+")
 _BRACKETS = re.compile(r"\([^()\[\]{}]*\)|\[[^()\[\]{}]*\]|\{[^()\[\]{}]*\}")
 _DEEPEST_BRACKETS = 8
+_INFINITE = 1e20  # as in SCIP and HiGHS
 
 
 def is_number(token: str) -> bool:
     return _NUMBER.fullmatch(token) is not None
+
+
+def exact_number(token: str) -> float:
+    """The value of a number without a sign. A ``ValueError`` says why no float holds it."""
+    value = float(token)
+    digits, _, exponent = token.lower().partition("e")
+    if math.isinf(value) or (value == 0 and digits.strip("0.")):
+        size = "large" if value else "small"
+        raise ValueError(f"{quoted(token)} is too {size} for a float. Scale the numbers.")
+    whole = not exponent and not digits.partition(".")[2].strip("0")
+    if whole and value >= 2**53 and Decimal(token) != Decimal(value):
+        raise ValueError(
+            f"the integer {quoted(token)} is too large for a float to hold exactly, and rounding it "
+            "could change the answer. Use integers up to 2^53."
+        )
+    return value
+
+
+def opened(limit: float) -> float:
+    """A bound or a row's limit, infinite where solvers take it to be."""
+    return math.copysign(math.inf, limit) if abs(limit) >= _INFINITE else limit
 
 
 def is_word(token: str) -> bool:
@@ -98,7 +120,7 @@ class Tokens:
         token = self.current
         if token == END:
             return self.error(f"expected {what}, but the file ends. It seems to be truncated.")
-        return self.error(f"expected {what}, found {quoted(token)}. {_advice(token) or remedy}".rstrip())
+        return self.error(f"expected {what}, found {quoted(token)}. {advice(token) or remedy}".rstrip())
 
     def sign(self) -> float:
         """Take any run of signs, even an empty one."""
@@ -114,27 +136,17 @@ class Tokens:
         if value is None:
             if not is_number(token):
                 return None
-            value = self._values[token] = self._exact(token)
+            try:
+                value = self._values[token] = exact_number(token)
+            except ValueError as error:
+                raise self.error(str(error)) from None
         self.take()
         return value
 
-    def _exact(self, token: str) -> float:
-        value = float(token)
-        digits, _, exponent = token.lower().partition("e")
-        if math.isinf(value) or (value == 0 and digits.strip("0.")):
-            size = "large" if value else "small"
-            raise self.error(f"{quoted(token)} is too {size} for a float. Scale the numbers.")
-        whole = not exponent and not digits.partition(".")[2].strip("0")
-        if whole and value >= 2**53 and Decimal(token) != Decimal(value):
-            raise self.error(
-                f"the integer {quoted(token)} is too large for a float to hold exactly, and rounding it "
-                "could change the answer. Use integers up to 2^53."
-            )
-        return value
-
-    def check_name(self) -> None:
+    def check_name(self, commas: bool = False) -> None:
         """Refuse a current token that other readers would take for a name, but is a mistake."""
-        token = outside = self.current
+        token = self.current
+        outside = re.sub(r",(?=\w)", "_", token) if commas else token
         if token.lower() in (*INFINITIES, "nan"):
             raise self.expected("a finite number or a variable")
         for _ in range(_DEEPEST_BRACKETS):
@@ -149,7 +161,7 @@ class Tokens:
             raise self.expected("a variable")
 
 
-def _advice(token: str) -> str:
+def advice(token: str) -> str:
     """What is wrong with the characters of a token, if anything is."""
     for character in token:
         if "\udc80" <= character <= "\udcff":

@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import re
+import warnings
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -10,9 +12,9 @@ import pyomo.environ as pyo
 from pyomo.common.errors import InfeasibleConstraintException
 from pyomo.common.modeling import unique_component_name
 
-from pyomo_mlpoly.errors import MlpolyError
+from pyomo_mlpoly.errors import MlpolyError, MlpolyWarning
+from pyomo_mlpoly.modeling.components import active_parts, check_solvable
 from pyomo_mlpoly.modeling.reading import file_names
-from pyomo_mlpoly.modeling.solve.compiler import compile_model
 
 FORMATS = (".lp", ".mps")
 
@@ -52,9 +54,17 @@ def _plain(name: str) -> str:
     return f"_{name}" if _KEYWORDS.fullmatch(name) or _LIKE_A_NUMBER.match(name) else name
 
 
-def check_liftable(model: Any) -> None:
-    """Raise the solvers' error for a model that no transformation makes a plain linear one."""
-    compile_model(model)
+def linearize(model: Any, transformation: str, options: Mapping[str, Any]) -> None:
+    """Apply the transformation, and make an error of its warning if that leaves a nonlinear term."""
+    check_solvable(model)
+    parts = active_parts(model)
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", MlpolyWarning)
+        pyo.TransformationFactory(transformation).apply_to(model, **options)
+    if caught and any(part.expr.polynomial_degree() not in (0, 1) for part in parts):
+        raise MlpolyError(" ".join(str(warning.message) for warning in caught))
+    for warning in caught:
+        warnings.warn(warning.message, stacklevel=2)
 
 
 def write_linear(model: Any, path: Path) -> None:

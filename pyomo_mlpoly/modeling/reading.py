@@ -1,4 +1,4 @@
-"""A Pyomo model from a PIP or OPB file."""
+"""A Pyomo model from a PIP, OPB, LP or MPS file."""
 
 from __future__ import annotations
 
@@ -17,7 +17,7 @@ from pyomo.common.collections import ComponentMap
 from pyomo.core.expr import LinearExpression, MonomialTermExpression, ProductExpression, SumExpression
 
 from pyomo_mlpoly.errors import MlpolyError
-from pyomo_mlpoly.formats.files import read_instance, uncompressed
+from pyomo_mlpoly.formats.files import SUFFIXES, read_instance, uncompressed
 from pyomo_mlpoly.formats.instance import Factor, Instance, Row, Variable, natural_key
 from pyomo_mlpoly.formats.pip_terms import KEYWORD
 from pyomo_mlpoly.modeling.collector import paused_collector
@@ -29,7 +29,7 @@ _LONGEST_CHAIN = 8
 
 
 def read(path: str | os.PathLike[str]) -> pyo.ConcreteModel:
-    """Read a PIP or OPB file, which may be compressed.
+    """Read a PIP, OPB, LP or MPS file, which may be compressed.
 
     Each variable and constraint, and the objective, is a component with the name that it has in
     the file: ``model.x1``, or ``model.component("x#1")``. Constraints without a name are ``c1``,
@@ -39,7 +39,7 @@ def read(path: str | os.PathLike[str]) -> pyo.ConcreteModel:
         MlpolyError: The file is missing, malformed or ambiguous. The message names the line.
     """
     if not isinstance(path, str | os.PathLike):
-        raise MlpolyError(f"read() takes the path of a .pip or .opb file, not a {type(path).__name__}.")
+        raise MlpolyError(f"read() takes the path of a {SUFFIXES} file, not a {type(path).__name__}.")
     file = Path(path)
     with paused_collector():
         return _build(read_instance(file), uncompressed(file).stem)

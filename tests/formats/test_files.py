@@ -55,7 +55,7 @@ def test_extensions_count_in_any_case(tmp_path, suffix, ending, pack):
     ("name", "data", "message"),
     [
         ("a.pip", None, "no such file"),
-        ("a.lp", b"Minimize", "extension"),
+        ("a.nl", b"Minimize", "extension"),
         ("a.gz", b"", "extension"),
         ("a.opb", b" \n", "line 1: the file is empty"),
         ("a.opb", b"* nothing\n* here\n", "line 2: .* without a variable"),

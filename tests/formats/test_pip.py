@@ -54,6 +54,7 @@ def test_other_spellings_mean_the_same(old, new):
         ("bounds: x <= 2", Row("bounds", [X], upper=2)),
         ("7: x <= 2", Row("7", [X], upper=2)),
         ("empty: >= -1", Row("empty", [], lower=-1)),
+        ("-1e20 <= x <= 1e+30", Row(None, [X])),
         ("0 >= 1", Row(None, [(0, ())], lower=1)),
         ("x <= 18014398509481984", Row(None, [X], upper=2**54)),
         ("y[1,a] größe(2) >= 0", Row(None, [(1, (Factor("y[1,a]"), Factor("größe(2)")))], lower=0)),
@@ -107,7 +108,9 @@ def test_a_variable_lies_between_zero_and_infinity_by_default():
         (" x#1 y z\n", " x#1,y,z\n", 14, "separate names by spaces"),
         (" x#1 y z\n", " x#1 Y z\n", 14, "case-sensitive"),
         (" x#1 y z\nGenerals", " x#1 y z Generals", 14, "must start a line"),
-        ("+ n - 7\n", "+ n + Generals\n", 15, "could start a section"),
+        ("+ n - 7\n", "+ n Binaries\n", 4, "'Binaries' is a section's name"),
+        ("- 7\nSubject to", "- 7 subject to", 4, "'subject to' is a section's name"),
+        (">= 1", ">= 1e20", 6, "infinite limit"),
     ],
 )
 def test_a_fault_is_reported_with_its_line_and_cause(old, new, line, cause):

@@ -1,0 +1,297 @@
+"""The MPS format, free or in fixed columns, with quadratic objectives and constraints."""
+
+from __future__ import annotations
+
+import math
+import re
+from collections import defaultdict
+from decimal import Decimal
+
+from pyomo_mlpoly.errors import MlpolyError
+from pyomo_mlpoly.formats.instance import Factor, Instance, Row, Term, Variable
+from pyomo_mlpoly.formats.tokens import INFINITIES, advice, exact_number, is_number, opened, quoted
+
+_ROWS = ("ROWS", "LAZYCONS", "USERCUTS")
+_MATRICES = ("QUADOBJ", "QSECTION", "QMATRIX", "QCMATRIX")
+_REFUSED = ("SOS", "SETS", "INDICATORS", "GENCONS", "PWLOBJ", "PWL", "CSECTION", "SCENARIOS")
+_WITH_WORD = ("OBJSENSE", "OBJNAME", "QSECTION", "QCMATRIX")
+_SECTIONS = {
+    "NAME",
+    "COLUMNS",
+    "RHS",
+    "RANGES",
+    "BOUNDS",
+    "ENDATA",
+    *_ROWS,
+    *_MATRICES,
+    *_REFUSED,
+    *_WITH_WORD,
+}
+_SENSE = re.compile("(min|max)(imi[sz]e)?", re.I)
+_FIXED_FIELDS = ((1, 3), (4, 12), (14, 22), (24, 36), (39, 47), (49, 61))
+_WITH_VALUE, _WITHOUT_VALUE = ("UP", "LO", "FX", "LI", "UI"), ("FR", "MI", "PL", "BV")
+
+
+def parse_mps(source: str, lines: list[str]) -> Instance:
+    """The problem in these lines. Errors name ``source`` as the file."""
+    return _Parser(source).instance(lines)
+
+
+class _Parser:
+    def __init__(self, source: str) -> None:
+        self._source = source
+        self._line = 1
+        self._section = ""
+        self._is_fixed = self._in_integers = self._maximize = False
+        self._objective: str | None = None
+        self._kinds: dict[str, str] = {}
+        self._linear: dict[str, dict[str, float]] = {}
+        self._quadratic: defaultdict[str, list[Term]] = defaultdict(list)
+        self._limits: dict[str, dict[str, float]] = {"RHS": {}, "RANGES": {}}
+        self._sets: dict[str, str] = {}
+        self._variables: dict[str, Variable] = {}
+        self._bounded_at: dict[str, int] = {}
+        self._with_lower: set[str] = set()
+        self._matrix: dict[tuple[str, str], tuple[float, int]] = {}
+        self._matrix_row = ""
+
+    def instance(self, lines: list[str]) -> Instance:
+        for number, line in enumerate(lines, 1):
+            fields = line.split()
+            if line.strip() == "*SENSE:Maximize":  # PuLP states the sense only so
+                self._maximize = True
+            if not fields or fields[0].startswith("*"):
+                continue
+            self._line = number
+            if self._section == "ENDATA":
+                raise self._error("expected nothing after ENDATA. Remove the rest, or make it a comment.")
+            if self._is_header(line, fields):
+                self._open(fields)
+            else:
+                self._entry(self._fixed(line, fields))
+        if self._section != "ENDATA":
+            raise self._error("the file ends without ENDATA, so it may be truncated. If it is whole, add it.")
+        self._default_bounds()
+        name = self._objective
+        constant = -self._limits["RHS"].get(name or "", 0.0)
+        if math.isinf(constant):
+            raise self._error("the objective's constant in RHS is infinite.")
+        terms: list[Term] = [*self._terms(name), *[(constant, ())] * bool(constant)] if name else []
+        rows = [self._row(row) for row, kind in self._kinds.items() if kind != "N"]
+        return Instance(self._variables, Row(name, terms), self._maximize, rows)
+
+    def _error(self, message: str, line: int | None = None) -> MlpolyError:
+        return MlpolyError(f"{self._source}, line {line or self._line}: {message}")
+
+    def _is_header(self, line: str, fields: list[str]) -> bool:
+        word = fields[0].upper()
+        if word == "NAME":
+            return self._section in ("", "OBJSENSE")
+        if word in _WITH_WORD and len(fields) > 1:
+            return len(fields) == 2 or (self._is_fixed and not line[0].isspace())
+        return len(fields) == 1 and word in _SECTIONS
+
+    def _fixed(self, line: str, fields: list[str]) -> list[str]:
+        """A row's name with a space in it shows that the columns count, and not the spaces."""
+        if self._section in _ROWS and len(fields) > 2:
+            self._is_fixed |= len(line.rstrip()) <= _FIXED_FIELDS[1][1] and not line[3:4].strip()
+        if not self._is_fixed or "'MARKER'" in fields:
+            return fields
+        return [field for start, end in _FIXED_FIELDS if (field := line[start:end].strip())]
+
+    def _open(self, fields: list[str]) -> None:
+        self._close_matrix()
+        self._section, rest = fields[0].upper(), " ".join(fields[1:])
+        if self._section in ("OBJSENSE", "OBJNAME") and rest:
+            self._entry([rest])
+        elif self._section == "COLUMNS" and self._objective is not None:
+            if self._kinds.get(self._objective) != "N":
+                raise self._error(f"the objective {quoted(self._objective)} is no row of the kind N.")
+        elif self._section in _MATRICES:
+            row = rest if rest or self._section == "QCMATRIX" else self._objective
+            if not row:
+                raise self._error(f"{self._section} belongs to no row.")
+            if self._known_row(row) in self._quadratic:
+                raise self._error(f"the row {quoted(row)} has a second quadratic section. Keep one.")
+            self._matrix_row = row
+
+    def _entry(self, fields: list[str]) -> None:
+        section = self._section
+        if section in _REFUSED:
+            raise self._error(f"the section {section} is not supported. State it with binaries.")
+        if section == "OBJSENSE":
+            if not _SENSE.fullmatch(" ".join(fields)):
+                raise self._expected("MIN or MAX", fields)
+            self._maximize = fields[0].upper().startswith("MAX")
+        elif section == "OBJNAME" and len(fields) == 1 and not self._variables:
+            self._objective = fields[0]
+        elif len(fields) == 1 or section in ("", "NAME", "OBJNAME"):
+            raise self._expected("a section such as NAME, ROWS or COLUMNS, or a whole entry", fields)
+        elif section in _ROWS:
+            self._add_row(fields)
+        elif section == "COLUMNS":
+            self._add_column(fields)
+        elif section == "BOUNDS":
+            self._add_bound(fields)
+        elif section in _MATRICES:
+            self._add_product(fields)
+        else:
+            self._add_limits(fields)
+
+    def _expected(self, what: str, fields: list[str]) -> MlpolyError:
+        return self._error(f"expected {what}, found {quoted(' '.join(fields))}.")
+
+    def _number(self, text: str, may_be_infinite: bool = False) -> float:
+        sign, digits = -1.0 if text[0] == "-" else 1.0, text[text[0] in "+-" :]
+        if may_be_infinite and digits.lower() in INFINITIES:
+            return sign * math.inf
+        if not is_number(digits):
+            raise self._error(f"expected a finite number, found {quoted(text)}. {advice(text)}".rstrip())
+        try:
+            value = sign * exact_number(digits)
+        except ValueError as error:
+            raise self._error(str(error)) from None
+        return opened(value) if may_be_infinite else value
+
+    def _new_name(self, name: str) -> str:
+        if not name.isprintable():
+            raise self._error(f"expected a name, found {quoted(name)}. {advice(name)}")
+        return name
+
+    def _known_row(self, name: str) -> str:
+        if name not in self._kinds:
+            raise self._error(f"the row {quoted(name)} is not under ROWS. Names are case-sensitive.")
+        return name
+
+    def _known_column(self, name: str) -> str:
+        if name not in self._variables:
+            raise self._error(f"the column {quoted(name)} is not under COLUMNS. Names are case-sensitive.")
+        return name
+
+    def _add_row(self, fields: list[str]) -> None:
+        kind = fields[0].upper()
+        if len(fields) != 2 or kind not in ("N", "L", "G", "E"):
+            raise self._expected("N, L, G or E and a row's name", fields)
+        if (name := self._new_name(fields[1])) in self._kinds:
+            raise self._error(f"there are two rows called {quoted(name)}. Rename one.")
+        self._kinds[name], self._linear[name] = kind, {}
+        if kind == "N" and self._objective is None:
+            self._objective = name
+
+    def _add_column(self, fields: list[str]) -> None:
+        if len(fields) >= 3 and fields[-2].upper() == "'MARKER'":
+            if (mark := fields[-1].upper()) not in ("'INTORG'", "'INTEND'"):
+                raise self._expected("'INTORG' or 'INTEND'", fields[-1:])
+            self._in_integers = mark == "'INTORG'"
+            return
+        if len(fields) not in (3, 5):
+            raise self._expected("a column, and one or two rows with their coefficients", fields)
+        if (name := fields[0]) not in self._variables:
+            self._variables[self._new_name(name)] = Variable(integer=self._in_integers)
+        for row, text in zip(fields[1::2], fields[2::2], strict=True):
+            entries = self._linear[self._known_row(row)]
+            if name in entries:
+                raise self._error(f"{quoted(name)} has a second coefficient in {quoted(row)}. Keep one.")
+            entries[name] = self._number(text)
+
+    def _check_set(self, name: str) -> None:
+        if self._sets.setdefault(self._section, name) != name:
+            raise self._error(f"{quoted(name)} is a second set under {self._section}. Keep one.")
+
+    def _add_limits(self, fields: list[str]) -> None:
+        if len(fields) > 5:
+            raise self._expected("a set's name, and one or two rows with their values", fields)
+        pairs, limits = fields[len(fields) % 2 :], self._limits[self._section]
+        for row, text in zip(pairs[::2], pairs[1::2], strict=True):
+            value = self._number(text, may_be_infinite=True)
+            if self._known_row(row) in limits:
+                raise self._error(f"{quoted(row)} has a second value under {self._section}. Keep one.")
+            limits[row] = value
+            lower, upper = self._interval(row)
+            if self._kinds[row] != "N" and not (lower < math.inf and upper > -math.inf):
+                raise self._error("no value can meet this infinite limit. Check its sign.")
+        if len(fields) % 2:
+            self._check_set(fields[0])
+
+    def _add_bound(self, fields: list[str]) -> None:
+        kind, *rest = fields
+        if (kind := kind.upper()) in ("SC", "SI"):
+            raise self._error("semi-continuous variables are not supported. State them with binaries.")
+        has_value = kind in _WITH_VALUE or len(rest) == 3 or (len(rest) == 2 and self._is_value(*rest))
+        names = rest[: len(rest) - has_value]
+        if kind not in (*_WITH_VALUE, *_WITHOUT_VALUE) or len(names) not in (1, 2):
+            raise self._expected("a bound such as UP BND x 5", fields)
+        value = self._number(rest[-1], may_be_infinite=True) if has_value else 0.0
+        name = self._known_column(names[-1])
+        if len(names) == 2:
+            self._check_set(names[0])
+        variable = self._variables[name]
+        lower = {"LO": value, "LI": value, "FX": value, "FR": -math.inf, "MI": -math.inf}.get(kind)
+        upper = {"UP": value, "UI": value, "FX": value, "FR": math.inf, "PL": math.inf}.get(kind)
+        if lower == math.inf or upper == -math.inf:
+            raise self._error("no value can meet this infinite bound. Check its sign.")
+        if lower is not None:
+            variable.lower = lower
+            self._with_lower.add(name)
+        variable.upper = variable.upper if upper is None else upper
+        variable.integer |= kind in ("LI", "UI")
+        variable.binary |= kind == "BV"
+        self._bounded_at[name] = self._line
+
+    def _is_value(self, first: str, second: str) -> bool:
+        return first in self._variables and second not in self._variables
+
+    def _default_bounds(self) -> None:
+        for name, variable in self._variables.items():
+            variable.binary |= variable.integer and name not in self._bounded_at
+            if variable.upper < 0 and name not in self._with_lower:
+                raise self._error(
+                    f"{quoted(name)} has a negative upper bound and the default lower bound of 0, "
+                    "which solvers read in different ways. State its lower bound.",
+                    self._bounded_at[name],
+                )
+
+    def _add_product(self, fields: list[str]) -> None:
+        if len(fields) != 3:
+            raise self._expected("two columns and a coefficient", fields)
+        pair = self._known_column(fields[0]), self._known_column(fields[1])
+        if pair in self._matrix:
+            raise self._error(f"the entry of {quoted(pair[0])} and {quoted(pair[1])} comes twice. Keep one.")
+        self._matrix[pair] = self._number(fields[2]), self._line
+
+    def _close_matrix(self) -> None:
+        """QCMATRIX states Q of ``x Q x``, QMATRIX that of ``x Q x / 2``, and the others a triangle of it.
+
+        Pyomo writes both triangles under QUADOBJ.
+        """
+        section, matrix, self._matrix = self._section, self._matrix, {}
+        is_triangle = section in ("QUADOBJ", "QSECTION")
+        for (left, right), (value, line) in matrix.items():
+            mirror = matrix.get((right, left))
+            is_lopsided = (is_triangle and mirror[0] != value) if mirror else (section == "QMATRIX" and value)
+            if is_lopsided:
+                raise self._error(
+                    f"the entry of {quoted(left)} and {quoted(right)} differs from its mirror image. "
+                    "QMATRIX holds both triangles of a symmetric matrix, and QUADOBJ holds one.",
+                    line,
+                )
+            is_whole = section == "QCMATRIX" or mirror is None
+            factors = (Factor(left, 2),) if left == right else (Factor(left), Factor(right))
+            self._quadratic[self._matrix_row].append((value if is_whole else value / 2, factors))
+
+    def _terms(self, row: str) -> list[Term]:
+        linear = [(value, (Factor(name),)) for name, value in self._linear[row].items()]
+        return [*linear, *self._quadratic.get(row, ())]
+
+    def _interval(self, row: str) -> tuple[float, float]:
+        kind, side = self._kinds[row], self._limits["RHS"].get(row, 0.0)
+        width = self._limits["RANGES"].get(row, 0.0 if kind == "E" else math.inf)
+        is_below = kind == "L" or (kind == "E" and width < 0)
+        if math.isinf(width) or math.isinf(side):
+            other = side if not width else -math.inf if is_below else math.inf
+        else:  # in decimals, since 0.3 - 0.1 is not 0.2 in floats
+            other = float(Decimal(repr(side)) + Decimal(repr(-abs(width) if is_below else abs(width))))
+        return (other, side) if is_below else (side, other)
+
+    def _row(self, name: str) -> Row:
+        return Row(name, self._terms(name), *self._interval(name))
