@@ -8,13 +8,14 @@ from pyomo_mlpoly.backends.protocol import Search
 from pyomo_mlpoly.errors import MlpolyError, OptionError
 
 # Each name is a module of this package with a function ``search``. Importing it loads the solver.
-_INSTALL = {
+INSTALL = {
     "highs": "pip install highspy",
     "glpk": "pip install swiglpk",
     "cbc": "pip install cylp",
+    "scip": "pip install pyscipopt",
 }
-NAMES = tuple(_INSTALL)
-WITH_CALLBACKS = ("glpk", "cbc")
+NAMES = tuple(INSTALL)
+WITH_CALLBACKS = ("glpk", "cbc", "scip")
 
 
 def require(name: str) -> Search:
@@ -25,7 +26,7 @@ def require(name: str) -> Search:
         return import_module(f"{__package__}.{name}").search
     except ImportError as error:
         raise MlpolyError(
-            f"The solver {name} is not available: {error}. Install it with: {_INSTALL[name]}"
+            f"The solver {name} is not available: {error}. Install it with: {INSTALL[name]}"
         ) from error
 
 

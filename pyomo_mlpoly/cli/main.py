@@ -19,6 +19,7 @@ _COMMANDS = {
     "compare": "show the LP bound, size and time of each relaxation",
     "convert": "write the linearized model as an LP or MPS file",
     "bench": "time this package and the installed peers",
+    "warmup": "compile every kernel now, for a container image or a cluster's workers",
 }
 _EPILOG = (
     "'mlpoly COMMAND --help' explains a command. The exit status is 2 for bad input, 130 after Ctrl-C, "

@@ -8,7 +8,7 @@ from pyomo_mlpoly.backends import registry
 from pyomo_mlpoly.errors import OptionError
 from tests.support import ROOT, require
 
-WITHOUT_WHEELS = "import sys; sys.modules.update(swiglpk=None, cylp=None)\n"
+WITHOUT_WHEELS = "import sys; sys.modules.update(swiglpk=None, cylp=None, pyscipopt=None)\n"
 
 
 def output_of(script):
@@ -39,6 +39,7 @@ for name in registry.WITH_CALLBACKS:
     )
     assert "pip install swiglpk" in output
     assert "pip install cylp" in output
+    assert "pip install pyscipopt" in output
 
 
 def test_the_system_libraries_serve_without_the_wheels():

@@ -55,7 +55,7 @@ def test_the_bundled_example_is_solved(mlpoly):
     assert out.startswith("status     optimal\nobjective  26\nbound      26\n")  # all but the airport
 
 
-@pytest.mark.parametrize("solver", ["mlpoly", "highs", "glpk", "cbc"])
+@pytest.mark.parametrize("solver", ["mlpoly", "highs", "glpk", "cbc", "scip"])
 @pytest.mark.parametrize(
     "name",
     ["hmittelman", "hadamard_4", "autocorr_bern20-03", "graphpart_2g-0044-1601", "normalized-bsg_10_4_5"],
@@ -98,7 +98,9 @@ def test_json_has_null_for_what_does_not_exist(mlpoly, tmp_path, text, status):
         ("absent.pip", None, "no such file"),
         ("absent.py", None, "no such file"),
         ("cut.opb", "min: +1 x1 x2 ;\n+1 x1 >=", "line 2"),
-        ("curved.pip", "min\n u w\nend\n", "u*w"),
+        ("cut.lp", "min\n [ x * y ]\nend\n", "line 2"),
+        ("cut.mps", "ROWS\n N cost\n", "line 2"),
+        ("curved.py", SCRIPT + "model.o.expr += pyo.tan(model.spare)", "tan(spare)"),
         ("empty.py", "x = 1", "defines no 'model'"),
         ("wrong.py", "model = 3", "got the int"),
         ("broken.py", "\n\nmodel = 1 / 0", "line 3: the script failed with ZeroDivisionError"),

@@ -232,4 +232,6 @@ def test_a_random_model_comes_back_with_its_optimum(tmp_path, writer, suffix):
             writer(source, target)
         packed = tmp_path / f"packed.{suffix}.gz"
         packed.write_bytes(gzip.compress(target.read_bytes()))
-        assert optimum(read(packed if seed % 3 else target), "mlpoly") == pytest.approx(enumerated(model))
+        sign = int(model.o.sense) if (writer, suffix) == (by_cplex, "mps") else 1  # it writes a minimisation
+        found = optimum(read(packed if seed % 3 else target), "mlpoly")
+        assert sign * found == pytest.approx(enumerated(model))

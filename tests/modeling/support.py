@@ -21,7 +21,7 @@ TRANSFORMATIONS = {
     "auto": ("mlpoly.auto", {}),
 }
 STOCK = ("highs", "glpk", "cbc")
-OURS = ("mlpoly", "mlpoly.highs", "mlpoly.glpk", "mlpoly.cbc")
+OURS = ("mlpoly", "mlpoly.highs", "mlpoly.glpk", "mlpoly.cbc", "mlpoly.scip")
 
 every_transformation = pytest.mark.parametrize("how", TRANSFORMATIONS)
 every_own_solver = pytest.mark.parametrize("solver", OURS)

@@ -208,3 +208,10 @@ class Cbc(_Solver):
 
     name = "mlpoly.cbc"
     BACKEND = "cbc"
+
+
+class Scip(_Solver):
+    """SCIP with cuts for products of binaries in its tree. It also takes terms that stay nonlinear."""
+
+    name = "mlpoly.scip"
+    BACKEND = "scip"

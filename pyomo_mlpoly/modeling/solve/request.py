@@ -16,6 +16,7 @@ from pyomo_mlpoly.backends.protocol import SolverFailure
 from pyomo_mlpoly.core.arrays import Floats
 from pyomo_mlpoly.core.control import Control, Progress, StoppedError
 from pyomo_mlpoly.core.result import Result, Status
+from pyomo_mlpoly.kernels import stop_compiling_at_exit
 from pyomo_mlpoly.modeling.solve.log import Log
 from pyomo_mlpoly.modeling.solve.routes import Route, route_for, sense_of
 from pyomo_mlpoly.modeling.solve.scaling import with_culprit
@@ -115,6 +116,8 @@ def _answer(route: Route, request: Request, control: Control, stop: _Stop) -> An
     control = replace(control, notify=notify)
     result = _to_gap(route, control, start_of(compiled), request.config.abs_gap, stop)
     log.close(result)
+    if control.stopped():
+        stop_compiling_at_exit()
     values = None if result.point is None else values_of(compiled, result.point)
     n_variables = sum(variable is not None for variable in compiled.variables)
     n_constraints = len(compiled.problem.rows) + len(compiled.left_parts) - (not compiled.bounds_objective)

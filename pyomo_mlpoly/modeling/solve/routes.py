@@ -10,12 +10,14 @@ from typing import Any
 from pyomo.common.config import ConfigDict
 from pyomo.core import Objective
 
+from pyomo_mlpoly.backends import registry
 from pyomo_mlpoly.core.arrays import Floats
 from pyomo_mlpoly.core.control import Control
 from pyomo_mlpoly.core.result import Result
 from pyomo_mlpoly.cuts.separator import DEFAULT_FAMILIES
+from pyomo_mlpoly.errors import MlpolyError
 from pyomo_mlpoly.methods.branch_and_cut.on_backend import branch_and_cut
-from pyomo_mlpoly.modeling.solve.compiler import Compiled, compile_model
+from pyomo_mlpoly.modeling.solve.compiler import Compiled, NotLinearError, compile_model
 from pyomo_mlpoly.solving import reformulations
 
 
@@ -34,10 +36,37 @@ def sense_of(model: Any) -> int:
 
 def route_for(model: Any, backend: str | None, config: ConfigDict, control: Control) -> Route:
     """Without a ``backend`` the method is chosen. ``control`` ends the reading with a ``StoppedError``."""
-    compiled = compile_model(model, with_rows=bool(backend), max_terms=config.max_terms, control=control)
+    read = partial(compile_model, model, max_terms=config.max_terms, control=control)
+    try:
+        compiled = read(with_rows=bool(backend))
+    except NotLinearError as error:
+        if refusal := _why_not_scip(backend, config):
+            raise NotLinearError(f"{error} {refusal}") from None
+        compiled = None
+    if compiled is None:
+        return _on_scip(model, read(strict=False, with_rows=True, digits=False), config)
     if backend:
         return Route(compiled, partial(_on_backend, compiled, backend, config))
     return Route(compiled, partial(_automatic, compiled, config))
+
+
+def _why_not_scip(backend: str | None, config: ConfigDict) -> str:
+    if not registry.available("scip"):
+        return f"With SCIP, the solvers mlpoly and mlpoly.scip take such terms: {registry.INSTALL['scip']}"
+    if backend not in (None, "scip"):
+        return "The solvers mlpoly and mlpoly.scip hand such terms to SCIP."
+    if backend is None and config.method not in ("auto", "branch_and_cut"):
+        return f"Without the method '{config.method}', such terms go to SCIP."
+    return ""
+
+
+def _on_scip(model: Any, compiled: Compiled, config: ConfigDict) -> Route:
+    from pyomo_mlpoly.modeling.solve.nonlinear.search import NonlinearSearch
+
+    for variable in compiled.variables:
+        if variable is not None and not (variable.is_continuous() or variable.is_integer()):
+            raise MlpolyError(f"The domain of '{variable.name}' is not an interval of reals or integers.")
+    return Route(compiled, NonlinearSearch(model, compiled, cuts="cuts" not in config or config.cuts))
 
 
 def _automatic(compiled: Compiled, config: ConfigDict, control: Control, start: Floats | None) -> Result:
