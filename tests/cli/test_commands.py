@@ -100,7 +100,7 @@ def test_json_has_null_for_what_does_not_exist(mlpoly, tmp_path, text, status):
         ("cut.opb", "min: +1 x1 x2 ;\n+1 x1 >=", "line 2"),
         ("cut.lp", "min\n [ x * y ]\nend\n", "line 2"),
         ("cut.mps", "ROWS\n N cost\n", "line 2"),
-        ("curved.py", SCRIPT + "model.o.expr += pyo.tan(model.spare)", "tan(spare)"),
+        ("curved.py", SCRIPT.replace("print", "str") + "model.o.expr += pyo.tan(model.spare)", "tan(spare)"),
         ("empty.py", "x = 1", "defines no 'model'"),
         ("wrong.py", "model = 3", "got the int"),
         ("broken.py", "\n\nmodel = 1 / 0", "line 3: the script failed with ZeroDivisionError"),
