@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -13,6 +14,10 @@ from pyomo_mlpoly.core.arrays import Floats
 from pyomo_mlpoly.core.control import Control
 from pyomo_mlpoly.core.program import Program
 from pyomo_mlpoly.core.result import Result, Status
+
+# With more entries than this, a solver can be deaf to a stop for longer than a process takes to start.
+_LARGE = 20_000
+_LARGE_FOR = {"cbc": 1_000}  # its heuristics and strong branching never call back
 
 
 def run(
@@ -52,6 +57,10 @@ def _search(search: Search, session: Session) -> Ending:
             return Ending.NO_FINITE_BOUND
         session.found(corner)
         return Ending.EXHAUSTED
+    if len(program.rows.values) > _LARGE_FOR.get(session.name, _LARGE):
+        from pyomo_mlpoly.backends.child import search_in_child
+
+        search = partial(search_in_child, search)
     endings: list[Ending] = []
     if not session.control.stopped():
         session.worker.run(lambda: endings.append(search(session)))

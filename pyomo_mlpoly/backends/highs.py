@@ -181,6 +181,7 @@ def search(session: Session) -> Ending:
             session.spend(_step_work(event, prices))
         elif event == Event.kCallbackMipImprovingSolution:
             session.found(np.array(data.mip_solution))
+            session.spend(0.0)
         else:
             session.proved(data.mip_dual_bound, data.mip_node_count)
             more_nodes = max(data.mip_node_count - nodes, 0)

@@ -96,11 +96,11 @@ class Session:
         self.nodes = self.rounds = self.cuts = self.cuts_below_root = 0
         self.prices = Prices.of(self.program)
         self.work = 0.0
-        self._budget = settings.budget
+        self.settings = settings
         self._reported = 0.0
         self._news: Floats | None = None
-        self._name = name
-        self._conditioned = conditioned
+        self.name = name
+        self.conditioned = conditioned
         self._pause = _FIRST_PAUSE
         self._next_line = -math.inf
 
@@ -121,7 +121,7 @@ class Session:
             return False
         work, news = self.work - self._reported, self._news
         self._reported, self._news = self.work, None
-        point = self.control.checkpoint(work, news, self._conditioned.original(self.bound))
+        point = self.control.checkpoint(work, news, self.conditioned.original(self.bound))
         return point is not None and self.start_from(point)
 
     def start_from(self, point: Floats) -> bool:
@@ -145,8 +145,8 @@ class Session:
         self.bound = max(self.bound, min(bound, self.objective - self.abs_gap))
         self.nodes = max(self.nodes, nodes)
         if time.monotonic() >= self._next_line and not self.worker.stopping.is_set():
-            bound, objective = map(self._conditioned.original, (self.bound, self.objective))
-            self.control.notify(Progress(self._name, bound, objective, self.rounds, self.cuts, self.nodes))
+            bound, objective = map(self.conditioned.original, (self.bound, self.objective))
+            self.control.notify(Progress(self.name, bound, objective, self.rounds, self.cuts, self.nodes))
             self._next_line = time.monotonic() + self._pause
             self._pause = min(2 * self._pause, _LONGEST_PAUSE)
 
@@ -154,7 +154,7 @@ class Session:
         """The guide's cuts for an LP optimum, counted."""
         if self.guide is None:
             return Rows.empty()
-        gap = (self.objective - self.abs_gap - float(self.program.cost @ point)) / self._conditioned.scale
+        gap = (self.objective - self.abs_gap - float(self.program.cost @ point)) / self.conditioned.scale
         rows = self.guide.cuts(point, node, gap)
         if not len(rows):
             return rows
@@ -168,12 +168,12 @@ class Session:
     def within_rel_gap(self) -> bool:
         if self.point is None or not self.control.rel_gap:
             return False
-        gap = (self.objective - self.bound) / self._conditioned.scale
-        return gap <= self.control.rel_gap * abs(self._conditioned.original(self.objective))
+        gap = (self.objective - self.bound) / self.conditioned.scale
+        return gap <= self.control.rel_gap * abs(self.conditioned.original(self.objective))
 
     def must_stop(self) -> bool:
         ended = self.worker.stopping.is_set() or self.control.stopped() is not None
-        return ended or self.work > self._budget or self.within_rel_gap()
+        return ended or self.work > self.settings.budget or self.within_rel_gap()
 
 
 def _check_cuts(rows: Rows, n_columns: int) -> None:

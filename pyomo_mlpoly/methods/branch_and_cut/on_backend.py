@@ -125,8 +125,8 @@ class _Solve:
         tight, reach = tightened(self._program, self._whole, self.certifier.objective)
         units, level = np.ones(tight.n_columns), delicacy(tight, self._whole)
         if level is Delicacy.WILD:
-            units = column_units(tight, ~tight.integer & (reach != 1), reach)
-            level = max(delicacy(in_units(tight, units), self._whole & (units == 1)), Delicacy.DELICATE)
+            units = column_units(tight, ~self._whole & (reach != 1), reach)
+            level = max(delicacy(in_units(tight, units), self._whole), Delicacy.DELICATE)
         return tight, units, level
 
     def _on(
