@@ -6,8 +6,11 @@ import re
 import runpy
 
 import networkx as nx
+import numpy as np
+import pyomo.environ as pyo
 import pytest
 
+import pyomo_mlpoly
 from tests.support import ROOT
 
 
@@ -76,3 +79,53 @@ def test_the_plan_is_the_cheapest(run):
         return sum(running[line] for on in ovens for line in on) + 2 * sum(packers) + 5 * starts
 
     assert f"total cost: {min(map(cost, itertools.product(choices, repeat=4)))}\n" in printed
+
+
+def test_the_cut_is_that_of_a_mip_written_by_hand(run):
+    names, printed = run("max_cut.py")
+    graph, half = names["graph"], re.search("with Valjean: (.*)", printed)[1].split()
+    # Each edge is cut by at most its ends' distance from agreeing, and each triangle in at most two edges.
+    model = pyo.ConcreteModel()
+    model.x = pyo.Var(list(graph), domain=pyo.Binary)
+    model.y = pyo.Var(list(map(tuple, map(sorted, graph.edges))), bounds=(0, 1))
+    model.rows = pyo.ConstraintList()
+    for (u, v), cut in model.y.items():
+        model.rows.add(cut <= model.x[u] + model.x[v])
+        model.rows.add(cut <= 2 - model.x[u] - model.x[v])
+        for w in sorted(w for w in nx.common_neighbors(graph, u, v) if w > v):
+            model.rows.add(cut + model.y[u, w] + model.y[v, w] <= 2)
+    model.cut = pyo.Objective(
+        expr=sum(graph.edges[e]["weight"] * y for e, y in model.y.items()), sense=pyo.maximize
+    )
+    pyo.SolverFactory("highs").solve(model)
+    assert nx.cut_size(graph, half, weight="weight") == round(pyo.value(model.cut))
+    assert f"weight cut: {round(pyo.value(model.cut))}\n" in printed
+
+
+def test_no_arrangement_of_the_clinic_has_shorter_walks(run):
+    names, printed = run("quadratic_assignment.py")
+    rooms, departments = names["ROOMS"], names["DEPARTMENTS"]
+    metres = np.array([[names["metres"](here, there) for there in rooms] for here in rooms])
+    room = dict(zip(departments, np.array(list(itertools.permutations(range(8)))).T, strict=True))
+    walks = sum(trips * metres[room[one], room[other]] for (one, other), trips in names["TRIPS"].items())
+    assert f"metres a day: {walks.min()}\n" in printed
+    assert [line.split()[0] for line in printed.splitlines()[:-1]] == rooms
+
+
+def test_the_gear_train_is_the_cheapest(run):
+    _, printed = run("gear_train.py")
+
+    def cost(a, b, c, d):
+        return 100 * abs(6.931 * a * b - c * d) + a + b + c + d
+
+    least = min(itertools.starmap(cost, itertools.product(*[range(12, 20)] * 2, *[range(30, 61)] * 2)))
+    assert cost(*map(int, printed.split()[1:5])) == pytest.approx(least)
+    assert f"cost: {least:.1f}\n" in printed
+
+
+def test_the_examples_use_public_names_only():
+    public = {*pyomo_mlpoly.__all__, "generators"}
+    for path in (ROOT / "examples").glob("*.py"):
+        text = path.read_text(encoding="utf-8")
+        imported = ",".join(re.findall(r"from pyomo_mlpoly import (.*)", text))
+        assert {*re.findall(r"pyomo_mlpoly\.(\w+)", text), *re.findall(r"\w+", imported)} <= public, path.name

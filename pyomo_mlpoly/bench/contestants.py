@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import re
+import subprocess
+import sys
 import warnings
 from collections.abc import Callable, Sequence
 from contextlib import suppress
@@ -26,6 +28,7 @@ from pyomo_mlpoly.solving.automatic import METHODS
 
 _STATUSES = {"optimal": OPTIMAL, "infeasible": INFEASIBLE, "maxTimeLimit": TIME_LIMIT}
 _STATUSES |= dict.fromkeys(("feasible", "noSolution"), TIME_LIMIT)  # a heuristic that ends without a proof
+_WORKER_SECONDS = 120  # to start, even on a busy machine
 _VARIANT = re.compile(r"mlpoly(?::(?P<method>\w+))?(?:\+(?P<count>[1-9]\d?)(?P<crew>threads|workers))?")
 VARIANTS = "mlpoly:METHOD, and either with +2threads or +2workers"
 
@@ -166,11 +169,12 @@ def _dask_executor(workers: int) -> Any:
     from distributed import Client
 
     client = Client(
-        n_workers=workers,
-        threads_per_worker=1,
-        host="127.0.0.1",
-        dashboard_address=None,
-        scheduler_kwargs={"dashboard": False},
+        n_workers=0, host="127.0.0.1", dashboard_address=None, scheduler_kwargs={"dashboard": False}
     )
+    # Without a nanny they hold no semaphore, which would be left behind when they are killed.
+    command = [sys.executable, "-m", "distributed.cli.dask_worker", client.cluster.scheduler_address]
+    for _ in range(workers):
+        subprocess.Popen([*command, "--nthreads=1", "--no-nanny", "--no-dashboard", "--host=127.0.0.1"])
+    client.wait_for_workers(workers, timeout=_WORKER_SECONDS)
     client.run(load_all)
     return client.get_executor()

@@ -11,7 +11,7 @@ import numpy as np
 from pyomo_mlpoly.backends.conditioning import condition
 from pyomo_mlpoly.backends.protocol import SolverFailure
 from pyomo_mlpoly.core.arrays import Floats
-from pyomo_mlpoly.core.control import Control, Progress
+from pyomo_mlpoly.core.control import Control, Either, Progress
 from pyomo_mlpoly.core.program import Program
 from pyomo_mlpoly.core.result import Status
 from pyomo_mlpoly.cuts.family import CutFamily
@@ -22,7 +22,8 @@ from pyomo_mlpoly.cuts.simplex_loop import simplex_rounds
 __all__ = ["LoopResult", "cutting_loop", "stalled"]
 
 SIMPLEX_ROWS = 10_000  # above this the simplex can need seconds for the first LP alone
-_SIMPLEX_WORK = 1.5  # a smaller LP whose rounds have cost this much goes to first-order steps too
+_SIMPLEX_WORK = 1.5  # a smaller LP that has cost this much goes to first-order steps too
+_SIMPLEX_SHARE = 0.3  # and so does one that has cost this share of the time limit
 _FINISHING_ROWS = 200_000  # up to this size the simplex may finish what those steps have left rough
 _CUT_ACCURACY = 1e-5  # cuts that give the bound to six digits serve as well as any
 _VALUE_ACCURACY = 1e-11  # a bound is printed to ten digits
@@ -47,14 +48,16 @@ def cutting_loop(
     if conditioned is None:
         return replace(NOTHING, status=Status.INFEASIBLE, bound=math.inf)
     run = _Run(control, until_stall, enough)
-    if len(program.rows) <= SIMPLEX_ROWS and run.follow(
-        simplex_rounds(conditioned, separator, run.control, NOTHING.cuts), _SIMPLEX_WORK
-    ):
-        return run.best
-    if status := control.stopped():
-        return replace(run.best, status=status)
+    if len(program.rows) <= SIMPLEX_ROWS:
+        budget = min(_SIMPLEX_WORK, _SIMPLEX_SHARE * control.limit)
+        run.follow(simplex_rounds(conditioned, separator, _stopping_after(budget, control), NOTHING.cuts))
+        is_cut_short = run.best.status in (Status.TIME_LIMIT, Status.INTERRUPTED)
+        if not is_cut_short or (control.stopped() and run.best.bound > -math.inf):
+            return (
+                replace(run.best, status=control.stopped() or Status.TIME_LIMIT) if is_cut_short else run.best
+            )
 
-    steps = FirstOrderLoop(conditioned, run.control, _VALUE_ACCURACY if for_value else _CUT_ACCURACY)
+    steps = FirstOrderLoop(conditioned, control, _VALUE_ACCURACY if for_value else _CUT_ACCURACY)
     run.follow(steps.rounds(separator))
     if run.best.status is not Status.OPTIMAL or run.satisfied:
         return run.best
@@ -62,7 +65,7 @@ def cutting_loop(
         run.best = steps.thinned(run.best)
     affordable = len(program.rows) <= _FINISHING_ROWS and not until_stall
     if run.best.rough and (affordable or run.best.bound == -math.inf):
-        run.follow(simplex_rounds(conditioned, separator, run.control, run.best.cuts))
+        run.follow(simplex_rounds(conditioned, separator, control, run.best.cuts))
     return run.best
 
 
@@ -74,23 +77,30 @@ def stalled(bounds: list[float]) -> bool:
     return recent <= _STALL_SHARE * (bounds[-1] - bounds[0]) + 1e-12 * abs(bounds[0])
 
 
+def _stopping_after(budget: float, control: Control) -> Control:
+    """The same control, which is interrupted once this much work is reported."""
+    spent, over = 0.0, Either(control.interrupt)
+
+    def counted(work: float, point: Floats | None = None, bound: float = -math.inf) -> None:
+        nonlocal spent
+        control.checkpoint(work)
+        if (spent := spent + work) > budget:
+            over.set()
+
+    return replace(control, interrupt=over, checkpoint=counted)
+
+
 class _Run:
-    """The best result of the loops that take turns on one LP, and the work that they have reported."""
+    """The best result of the loops that take turns on one LP."""
 
     def __init__(
         self, control: Control, until_stall: bool, enough: Callable[[LoopResult], bool] | None
     ) -> None:
         self.best, self.satisfied = NOTHING, False
-        self._until_stall, self._enough, self._work = until_stall, enough, 0.0
+        self._control, self._until_stall, self._enough = control, until_stall, enough
 
-        def counted(work: float, point: Floats | None = None, bound: float = -math.inf) -> None:
-            self._work += work
-            control.checkpoint(work)
-
-        self.control = replace(control, checkpoint=counted)
-
-    def follow(self, rounds: Iterator[LoopResult], most_work: float = math.inf) -> bool:
-        """Take in the rounds of one loop. False if it was left for having used ``most_work``."""
+    def follow(self, rounds: Iterator[LoopResult]) -> None:
+        """Take in the rounds of one loop."""
         bounds: list[float] = []
         earlier = self.best.rounds
         try:
@@ -105,7 +115,7 @@ class _Run:
                 if result.status is not Status.OPTIMAL:
                     break
                 best = self.best
-                self.control.notify(
+                self._control.notify(
                     Progress("root cuts", best.bound, rounds=best.rounds, cuts=len(best.cuts))
                 )
                 self.satisfied = self._enough is not None and self._enough(best)
@@ -113,8 +123,5 @@ class _Run:
                     bounds.append(max([result.bound, *bounds[-1:]]))
                 if self.satisfied or (self._until_stall and stalled(bounds)):
                     break
-                if self._work > most_work:
-                    return False
         except SolverFailure:
             self.best = replace(self.best, status=Status.TIME_LIMIT)
-        return True

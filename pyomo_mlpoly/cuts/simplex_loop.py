@@ -10,14 +10,14 @@ from itertools import count
 import numpy as np
 
 from pyomo_mlpoly.backends.conditioning import Conditioned
+from pyomo_mlpoly.backends.slack_cuts import SlackCuts
 from pyomo_mlpoly.core.control import Control
 from pyomo_mlpoly.core.result import Status
 from pyomo_mlpoly.core.rows import Rows
-from pyomo_mlpoly.cuts.family import VIOLATION, CutFamily
+from pyomo_mlpoly.cuts.family import CutFamily
 from pyomo_mlpoly.cuts.loop_result import NOTHING, LoopResult
 
 _LEAST_CAP = 200  # cuts in a round: a small LP takes more than one for each column at no cost
-_SLACK_ROUNDS = 2  # a cut that was slack just once often binds again
 # Beyond this many pivots a fresh interior point solve is faster than the warm simplex. A very
 # large LP stays with the simplex, whose progress is not lost at the deadline.
 _MOST_PIVOTS = 2000
@@ -33,8 +33,8 @@ def simplex_rounds(
     program, lp, result = conditioned.program, WarmLp(conditioned), NOTHING
     if len(cuts):
         lp.add(cuts)
-    slack_for, binding = np.zeros(len(cuts), np.int64), np.ones(len(cuts), bool)
-    dropped_at, pivots_per_cut, afresh = -math.inf, 0.0, False
+    slack, binding = SlackCuts(), np.ones(len(cuts), bool)
+    pivots_per_cut, afresh = 0.0, False
     for rounds in count():
         vertex = lp.solve(control, afresh=afresh)
         if isinstance(vertex, Status):
@@ -48,14 +48,12 @@ def simplex_rounds(
         if not len(cuts):
             return
         afresh = pivots_per_cut * len(cuts) > _MOST_PIVOTS and len(program.rows) <= _LARGEST_AFRESH
-        slack_for = np.where(lp.cuts.violation(vertex.point) < -VIOLATION, slack_for + 1, 0)
-        stale = slack_for >= _SLACK_ROUNDS
-        # Dropping only after the bound has risen keeps the loop from cycling.
-        if stale.any() and vertex.value > dropped_at + 1e-6 / conditioned.scale:
+        slack.observe(lp.cuts, vertex.point)
+        if (stale := slack.take_stale(vertex.value)).any():
             lp.drop(stale)
-            slack_for, binding, dropped_at = slack_for[~stale], binding[~stale], vertex.value
+            binding = binding[~stale]
         lp.add(cuts)
-        slack_for, binding = np.pad(slack_for, (0, len(cuts))), np.pad(binding, (0, len(cuts)))
+        binding = np.pad(binding, (0, len(cuts)))
     if vertex is Status.INFEASIBLE:
         yield LoopResult(vertex, math.inf, None, lp.cuts, rounds)
     else:

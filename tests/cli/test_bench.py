@@ -170,7 +170,7 @@ def test_the_experiments_print_their_tables(folder, capsys):
     assert rows["lazy flowers"][:2] == [["5x5"], ["112"]]
     assert int(rows["one round, every violated cut"][1][0]) > 0
     assert rows["4x4"][0] == rows["10x10, 25% noise"][0] == rows["33x33, 5% noise"][0] == ["optimal"]
-    assert rows["5x5"][-1] == ["100.000%"]
+    assert rows["5x5"][5] == ["100.000%"]
     assert rows["limit 15 s"][:3] == rows["limit 40 s"][:3]
     standard, _, best, flowers = (cell[0] for cell in rows["example.pip"][:4])
     assert (standard, best, flowers) == ("1.33", "1", "1")

@@ -64,9 +64,17 @@ def test_a_stop_returns_the_last_bound_with_its_cuts():
     assert lp_value(program) < result.bound == pytest.approx(lp_value(program.with_rows(result.cuts)))
 
 
-def test_no_time_gives_no_bound():
-    _, result = loop(random_polynomial(0, 8, 20, 3), Control(deadline=0))
-    assert (result.status, result.bound, len(result.cuts)) == (Status.TIME_LIMIT, -math.inf, 0)
+def test_no_time_gives_the_bound_of_the_separate_terms():
+    program, result = loop(random_polynomial(0, 8, 20, 3), Control(deadline=0))
+    assert (result.status, len(result.cuts)) == (Status.TIME_LIMIT, 0)
+    assert result.bound == pytest.approx(np.minimum(program.cost, 0).sum())
+
+
+def test_a_simplex_that_uses_up_its_share_of_the_work_hands_over():
+    problem = random_polynomial(0, 12, 80, 4)
+    _, result = loop(problem, Control(limit=1e-9), for_value=True)
+    assert result.status is Status.OPTIMAL
+    assert result.bound == pytest.approx(lp_value(problem.program(all_flowers(problem.graph))))
 
 
 def test_ends_at_the_first_round_that_is_enough():

@@ -53,7 +53,7 @@ def bound(model: Any, relaxation: str, **options: Any) -> float:
         own["name"] = compiled.lifting.name
         if not isinstance(own["sequence"], str):
             own["sequence"] = compiled.lifting.splits(own["sequence"])
-    found = relaxation_bound(compiled.problem, relaxation, Control().within(seconds), **own)
+    found = relaxation_bound(compiled.tightened, relaxation, Control(limit=seconds).within(seconds), **own)
     for doubt in _doubts(relaxation, found, own.get("sequence")):
         warnings.warn(doubt, MlpolyWarning, stacklevel=2)
     return compiled.sign * found.value + 0.0
@@ -75,14 +75,14 @@ def compare(model: Any, **options: Any) -> Comparison:
 
 def compare_with_progress(model: Any, options: dict[str, Any], notify: Callable[[str], None]) -> Comparison:
     """As ``compare``, telling ``notify`` the name of each stage as it begins."""
-    from pyomo_mlpoly.solving.automatic import solve
+    from pyomo_mlpoly.solving.reformulations import solve
 
     config = configured(_declared(Standard, _COMPARE_SECONDS), "compare", options)
     compiled = _compiled(model, config.max_terms)
     notify("best solution")
     notes = []
     try:
-        best = solve(compiled.problem, Control().within(config.time_limit))
+        best = solve(compiled.problem, compiled.squares, Control().within(config.time_limit))
     except SolverFailure as failure:
         best = Result(Status.TIME_LIMIT)
         notes.append(str(failure))
@@ -141,7 +141,7 @@ def _entry(
     """One line of the table. ``before`` holds the standard line, unless this is it."""
     began = time.monotonic()
     try:
-        found = relaxation_bound(compiled.problem, relaxation, Control().within(seconds))
+        found = relaxation_bound(compiled.tightened, relaxation, Control(limit=seconds).within(seconds))
     except OptionError as refusal:
         notes.append(f"{relaxation}: {refusal}")
         return Entry(relaxation, -compiled.sign * math.inf, None, 0, 0, time.monotonic() - began, "too_large")

@@ -52,7 +52,7 @@ class Root:
         self, formulation: Formulation, families: Sequence[str], seconds: float, until_stall: bool = False
     ) -> Formulation:
         """The formulation followed by the cuts that the LP's bound rests on."""
-        control = Control(deadline=self.started + seconds)
+        control = Control(deadline=self.started + seconds, limit=seconds)
         if not families or not self.graph.n_edges:
             return formulation
         try:
