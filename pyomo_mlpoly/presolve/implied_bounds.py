@@ -83,9 +83,8 @@ class ImpliedBounds:
         self._propagate(side for variable in moved for side in self._holding[variable])
         if wide := [variable for variable in wanted if self._is_wide(variable)]:
             linear = LinearRows(self._relations, wide)
-            for variable, sign in ((variable, sign) for variable in wide for sign in (1, -1)):
-                found = self._is_wide(variable) and linear.most(variable, sign, self.spans, self._control)
-                if found:
+            for variable, sign in ((v, sign) for v in wide if self._is_wide(v) for sign in (1, -1)):
+                if found := linear.most(variable, sign, self.spans, self._control):
                     most, rows, others, slack = found
                     reason = _Reason(rows, self._reasons_of(others))
                     if self._move(variable, sign, most + slack * (variable in self._whole), reason):

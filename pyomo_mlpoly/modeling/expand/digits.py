@@ -9,7 +9,7 @@ from typing import Any
 
 from pyomo_mlpoly.core.tolerances import EXACT
 from pyomo_mlpoly.errors import MlpolyError
-from pyomo_mlpoly.modeling.expand.atoms import Atoms, Digits, is_whole
+from pyomo_mlpoly.modeling.expand.atoms import Atoms, Digits, Opaque, is_whole
 from pyomo_mlpoly.modeling.expand.multiplier import LARGEST_CHAIN, Multiplier
 from pyomo_mlpoly.modeling.expand.polynomials import (
     Polynomial,
@@ -107,6 +107,8 @@ class Digitizer:
 
     def _first_obstacle(self, quantity: int) -> str | None:
         variable = self._atoms.items[quantity]
+        if isinstance(variable, Opaque):
+            return variable.reason
         if not (self._atoms.is_variable(quantity) and is_whole(variable)):
             return ""
         if id(variable) in self._refused:

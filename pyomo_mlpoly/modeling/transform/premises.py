@@ -5,10 +5,12 @@ from __future__ import annotations
 from collections.abc import Iterable, Iterator
 from typing import Any
 
+from pyomo.core.expr import is_constant, value
+
 from pyomo_mlpoly.errors import MlpolyError
 from pyomo_mlpoly.modeling.components import ancestors
 from pyomo_mlpoly.modeling.expand.atoms import bounds_of, is_binary, is_whole
-from pyomo_mlpoly.modeling.expand.polynomials import NUMBERS, Span, number
+from pyomo_mlpoly.modeling.expand.polynomials import Span, number
 from pyomo_mlpoly.modeling.expand.syntax import Kind, kind_of
 from pyomo_mlpoly.modeling.transform.record import Premise, added_blocks, definition_of
 
@@ -79,7 +81,9 @@ def _present(param: Any) -> float | None:
 
 def is_same(now: Any, then: Any) -> bool:
     """Whether the contents of a named Expression are what they were."""
-    return now is then or ({type(now), type(then)} <= NUMBERS and now == then)
+    if now is None or then is None:
+        return now is then
+    return now is then or (is_constant(now) and is_constant(then) and value(now) == value(then))
 
 
 def changes_of(premise: Premise, model: Any) -> Iterator[str]:
