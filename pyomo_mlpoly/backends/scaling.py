@@ -7,8 +7,6 @@ from dataclasses import replace
 import numpy as np
 
 from pyomo_mlpoly.core.arrays import Bools, Floats, Ints, owners
-from pyomo_mlpoly.core.gates import Gate
-from pyomo_mlpoly.core.problem import Problem
 from pyomo_mlpoly.core.program import Program
 from pyomo_mlpoly.core.ranges import sums, term_ranges
 from pyomo_mlpoly.core.rows import Rows
@@ -86,13 +84,3 @@ def without_entries(rows: Rows, unwanted: Bools, lower: Floats, upper: Floats) -
         rows.upper - sums(row[unwanted], least, len(rows)),
     )
     return Rows.from_entries(row[~unwanted], rows.columns[~unwanted], rows.values[~unwanted], *limits)
-
-
-def worst_scaled(problem: Problem) -> tuple[int | None, int | None]:
-    """The row whose coefficients are furthest apart, or else the factor whose bounds are further still."""
-    of_rows = spreads(problem.rows)
-    factors = [item.factor for item in problem.derived if isinstance(item, Gate)]
-    of_factors = reaches(problem.lower, problem.upper)[factors]
-    if of_factors.max(initial=0) > of_rows.max(initial=0):
-        return None, factors[int(np.argmax(of_factors))]
-    return int(np.argmax(of_rows)) if len(of_rows) else None, None

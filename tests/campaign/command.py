@@ -15,7 +15,7 @@ from tests.campaign.entrances import entrances
 from tests.campaign.generators import KINDS, generate
 from tests.campaign.judge import Trial
 
-_OUTCOMES = ("right", "handed over", "refused", "excused", "wrong")
+_OUTCOMES = ("right", "handed over", "refused", "gave up", "excused", "wrong")
 
 
 def _arguments(words):

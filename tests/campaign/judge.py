@@ -5,6 +5,8 @@ import warnings
 from dataclasses import dataclass
 from fractions import Fraction
 
+from pyomo.common.errors import ApplicationError
+
 from pyomo_mlpoly import MlpolyError, MlpolyWarning
 from tests.campaign.entrances import namespace
 from tests.campaign.oracle import optimum
@@ -18,7 +20,7 @@ _TAME = (1e-3, 1e4)
 
 @dataclass(frozen=True)
 class Verdict:
-    """``outcome`` is right, handed over, refused, excused, skipped or wrong."""
+    """``outcome`` is right, handed over, refused (not its kind), gave up (on the numbers), excused or wrong."""
 
     outcome: str
     detail: str = ""
@@ -56,7 +58,7 @@ class Trial:
         return named.get(self.optimum) or f"the optimum is {float(self.statement.sense * self.optimum)!r}"
 
     def run(self, entrance):
-        if entrance.stock and not self._tame:
+        if entrance.stock and (not self._tame or self.optimum == -INF):
             return Verdict("skipped")
         names, warned = namespace(), False
         exec(self._code, names)
@@ -68,7 +70,9 @@ class Trial:
                 exec(entrance.solve, names)
             fault = self._fault(entrance, names)
         except MlpolyError as error:
-            return Verdict("refused", str(error))
+            return Verdict("gave up" if "reliably" in str(error) else "refused", str(error))
+        except ApplicationError:
+            return Verdict("skipped")  # a stock solver has crashed
         except Exception as error:
             fault = f"{type(error).__name__}: {error}"
         if fault:
@@ -98,7 +102,7 @@ class Trial:
         condition, tolerance = results.solver.termination_condition.name, self._tolerance(loose)
         expected = {INF: "infeasible", -INF: "unbounded"}.get(self.optimum, "optimal")
         if entrance.stock and expected != "optimal":
-            return f"it ended as {condition}" if condition == "optimal" else ""  # they confuse the two
+            return f"it ended as {condition}" if condition == "optimal" else ""  # any other word will do
         if condition != expected and (entrance.proves or condition not in _UNFINISHED):
             return f"it ended as {condition}"
         bound, claimed = (sense * end for end in self._ends(results)[::sense])

@@ -16,7 +16,7 @@ from pyomo_mlpoly.methods.branch_and_cut.coarse_rows import LONGEST_RANGE
 _PLAIN_DISCRETE, _PLAIN_MIXED = 2e5, 1e3
 _PLAIN_COSTS = 1e6  # a smaller cost on a wide column gets lost in the dual tolerance
 _PLAIN_VALUES = 1e6  # absolute tolerances are too tight for larger values
-_TAME = 1e7  # HiGHS does the same beyond this
+TAME = 1e7  # HiGHS does the same beyond this spread, and on products with integers of this size
 _TAME_COSTS = 1e11
 
 
@@ -38,7 +38,7 @@ def delicacy(program: Program, whole: Bools) -> Delicacy:
     mixed = spread[~discrete].max(initial=0)
     costs = np.abs(program.cost)
     of_costs = costs.max(initial=0) / costs[~short & (costs > 0)].min(initial=np.inf)
-    if mixed > _TAME or of_costs > _TAME_COSTS:
+    if mixed > TAME or of_costs > _TAME_COSTS:
         return Delicacy.WILD
     numbers = np.concatenate((reach, np.abs(rows.lower[:-1][~discrete]), np.abs(rows.upper[:-1][~discrete])))
     large = numbers[np.isfinite(numbers)].max(initial=0) > _PLAIN_VALUES

@@ -24,7 +24,7 @@ from pyomo_mlpoly.cuts.loop import LoopResult, cutting_loop
 from pyomo_mlpoly.cuts.separator import DEFAULT_FAMILIES, Separator
 from pyomo_mlpoly.cuts.tree import TreeGuide
 from pyomo_mlpoly.methods.branch_and_cut.certify import Certifier
-from pyomo_mlpoly.methods.branch_and_cut.delicacy import Delicacy, delicacy
+from pyomo_mlpoly.methods.branch_and_cut.delicacy import TAME, Delicacy, delicacy
 from pyomo_mlpoly.methods.branch_and_cut.tightening import tightened
 from pyomo_mlpoly.methods.local_search.first_point import local_search
 from pyomo_mlpoly.relaxations.standard import standard
@@ -127,7 +127,8 @@ class _Solve:
         if level is Delicacy.WILD:
             units = column_units(tight, ~self._whole & (reach != 1), reach)
             level = max(delicacy(in_units(tight, units), self._whole), Delicacy.DELICATE)
-        return tight, units, level
+        gates = [item.column for item in self._problem.derived if self._whole[item.column]]
+        return tight, units, Delicacy.WILD if reach[gates].max(initial=0) > TAME else level
 
     def _on(
         self,
