@@ -21,6 +21,7 @@ from pyomo_mlpoly.cuts.loop_result import LoopResult
 
 _FIRST_STEPS, _GROWTH = 30, 1.15  # cuts are needed early and accuracy late, so the rounds grow
 _ROUNDS = 36  # about 30,000 steps in all: an LP that needs more suits the simplex better
+_CLOSE = 1e-8  # two rounds in a row within this will do too, since rounding can keep a long row from more
 _GAP_SHARE = 0.1  # of the accuracy, for the duality gap: the rows' errors cancel there
 _THINNING = (80, 80)  # the steps with a price on the cuts: the second price knows the first one's outcome
 _THINNING_PRICE = 0.02  # the most that a cut is loosened; more drops cuts that have to come back
@@ -43,7 +44,7 @@ class FirstOrderLoop:
 
     def rounds(self, separator: CutFamily) -> Iterator[LoopResult]:
         """The result after each round. Any status but ``OPTIMAL`` comes last, as does one not ``rough``."""
-        lp, units = self._lp, self._own.largest()
+        lp, units, is_close = self._lp, self._own.largest(), False
         for rounds in range(_ROUNDS):
             before = lp.multipliers
             lp.advance(round(_FIRST_STEPS * _GROWTH**rounds), self._control)
@@ -57,7 +58,9 @@ class FirstOrderLoop:
                 yield LoopResult(Status.INFEASIBLE, math.inf, None, lp.rows.take(self._origin < 0), rounds)
                 return
             cuts = separator.separate(lp.point, len(lp.point))
-            if not len(cuts) and worst <= self._accuracy and self._is_near(result.bound, self._value()):
+            error = math.inf if len(cuts) else max(worst, self._error(result.bound, self._value()))
+            was_close, is_close = is_close, error <= _CLOSE
+            if error <= self._accuracy or (was_close and is_close):
                 yield replace(result, rough=False)
                 return
             yield result
@@ -90,7 +93,7 @@ class FirstOrderLoop:
             returning = turn >= _SETTLING_ALONE and pool.violation(lp.point) > VIOLATION
             advance(steps, ~is_cut | (multipliers != 0) | returning, np.zeros(len(pool)))
             thin = self._result(result.rounds)
-            if self._is_near(thin.bound, result.bound):
+            if self._error(thin.bound, result.bound) <= self._accuracy:
                 fewer = len(thin.cuts) < len(result.cuts)
                 return replace(result, bound=thin.bound, cuts=thin.cuts) if fewer else result
         return result
@@ -108,11 +111,10 @@ class FirstOrderLoop:
         charge = np.abs(lp.multipliers) @ np.maximum(lp.rows.violation(lp.point), 0)
         return self._conditioned.original(float(lp.program.cost @ lp.point + charge))
 
-    def _is_near(self, bound: float, value: float) -> bool:
-        size = float(np.abs(self._lp.program.cost * self._lp.point).sum()) / self._conditioned.scale
-        return value - bound <= _GAP_SHARE * self._accuracy * max(
-            size, self._lp.unit / self._conditioned.scale
-        )
+    def _error(self, bound: float, value: float) -> float:
+        """The gap between the two, as a share of the objective's terms, on the scale of the accuracy."""
+        size = max(float(np.abs(self._lp.program.cost * self._lp.point).sum()), self._lp.unit)
+        return (value - bound) * self._conditioned.scale / (_GAP_SHARE * size)
 
     def _exchange(self, violated: Bools, cuts: Rows) -> None:
         lp = self._lp

@@ -16,6 +16,8 @@ from pyomo_mlpoly.relaxations.complete_edge import complete_edge
 from pyomo_mlpoly.relaxations.rmc import Rmc, rmc
 from pyomo_mlpoly.relaxations.standard import standard
 
+_NOISE = 1e-10  # of the smallest cost: what an LP whose value is 0 may show instead
+
 
 def _standard(problem: Problem) -> Formulation:
     return standard(problem.graph)
@@ -71,5 +73,8 @@ def formulation_bound(
     """Solve the LP of these rows, with all the cuts of these families."""
     program, separator = problem.program(formulation), Separator(formulation.graph, families)
     loop = cutting_loop(program, separator, control, for_value=True)
-    rows = len(program.rows) + len(loop.cuts)
-    return Bound(loop.bound, loop.status, separator.exact, program.n_columns, rows, loop.rough)
+    rows, costs = len(program.rows) + len(loop.cuts), abs(problem.cost[problem.cost != 0])
+    is_noise = len(costs) > 0 and abs(loop.bound) < _NOISE * costs.min()
+    return Bound(
+        0.0 if is_noise else loop.bound, loop.status, separator.exact, program.n_columns, rows, loop.rough
+    )

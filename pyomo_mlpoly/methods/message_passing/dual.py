@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from pyomo_mlpoly.core.arrays import Bools, Ints, gather, owners, starts_of
+from pyomo_mlpoly.core.control import Control
 from pyomo_mlpoly.core.hypergraph import Hypergraph
 from pyomo_mlpoly.core.subsets import ABSENT, index_subsets, members
 from pyomo_mlpoly.methods.message_passing.kernels import Overlaps
@@ -31,14 +32,14 @@ class Dual:
         values: A point that the tables suggest.
     """
 
-    def __init__(self, tabled: Tabled, n_nodes: int, kernels: Any) -> None:
+    def __init__(self, tabled: Tabled, n_nodes: int, kernels: Any, control: Control) -> None:
         self.tables, self.constant, self._kernels = tabled.tables, tabled.constant, kernels
         scopes, sizes = self.tables.scopes, self.tables.sizes
         nodes = scopes[np.arange(scopes.shape[1]) < sizes[:, None]].astype(np.int64)
         self.graph = Hypergraph(n_nodes, starts_of(sizes), nodes)
         self.values = np.zeros(n_nodes, bool)
         self.pass_work = 1e-4 + _WORK_PER_TABLE * len(nodes)
-        self._overlaps, self._order = _overlaps(self.graph)
+        self._overlaps, self._order = _overlaps(self.graph, control)
         overlaps = self._overlaps
         counts, lengths = np.diff(overlaps.starts), np.diff(self.tables.starts)
         self._works = _WORK_PER_VISIT * np.bincount(
@@ -89,12 +90,13 @@ class Dual:
         return found
 
 
-def _overlaps(graph: Hypergraph) -> tuple[Overlaps, Ints]:
+def _overlaps(graph: Hypergraph, control: Control) -> tuple[Overlaps, Ints]:
     """The nodes and the intersections of scopes, and those worth a visit in the order of their first nodes.
 
     A set is not worth one if a larger set lies in all the same tables.
     """
     index = index_subsets(graph, MAX_SCOPE, shared=True)
+    control.check()
     n_sets = index.sets.n_columns
     holders = np.zeros(n_sets + 1, np.int32)
     for table in index.tables:
@@ -106,12 +108,14 @@ def _overlaps(graph: Hypergraph) -> tuple[Overlaps, Ints]:
             shape = (-1, 2, len(table.edges) << bit)
             halves = counts.reshape(shape)
             worthwhile[table.subsets.reshape(shape)[:, 0][halves[:, 0] == halves[:, 1]]] = False
+    control.check()
     linked = worthwhile | (np.arange(n_sets + 1) < graph.n_nodes)
     links = [np.zeros((3, 0), np.int32)]
     for table in index.tables:
         masks, places = np.nonzero(linked[table.subsets])
         links.append(np.array([table.subsets[masks, places], table.edges[places], masks], np.int32))
     sets, tables, masks = np.concatenate(links, axis=1)
+    control.check()
     by_set = np.argsort(sets, kind="stable")
     starts = starts_of(np.bincount(sets, minlength=n_sets))
     first_nodes = np.concatenate((np.arange(graph.n_nodes), index.sets.nodes[index.sets.starts[:-1]]))

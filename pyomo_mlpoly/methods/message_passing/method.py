@@ -77,7 +77,7 @@ class MessagePassing(Method):
         if made is None:
             return None
         self._unit = made.unit
-        dual = Dual(made, task.problem.graph.n_nodes, kernels)
+        dual = Dual(made, task.problem.graph.n_nodes, kernels, task.control)
         yield 1e-3 + OVERLAP_WORK_PER_ENTRY * len(made.tables.entries)
         return dual
 

@@ -1,6 +1,7 @@
 """Every bound and every claim of message passing, against enumeration and a MIP solver."""
 
 import math
+from contextlib import suppress
 from dataclasses import replace
 from fractions import Fraction
 
@@ -9,7 +10,7 @@ import pytest
 from scipy.optimize import Bounds, LinearConstraint, milp
 
 from pyomo_mlpoly.bench.restorations import scattered, volume
-from pyomo_mlpoly.core.control import Control
+from pyomo_mlpoly.core.control import Control, StoppedError
 from pyomo_mlpoly.core.result import Status
 from pyomo_mlpoly.generators import image_restoration, max_cut, random_polynomial
 from pyomo_mlpoly.methods.message_passing.dual import Dual
@@ -105,7 +106,7 @@ def test_messages_keep_the_tables_sum_at_every_point_and_a_region_restates_it():
     for _ in range(5):
         problem = random_problem(rng, WEIGHTS["whole"], rank=8)
         made = finished(tabled(problem, 1.0, 1 << 30, KERNELS.load()))
-        dual = Dual(made, 10, KERNELS.load())
+        dual = Dual(made, 10, KERNELS.load(), Control())
         every = np.ones(dual.graph.n_edges, bool)
         finished(dual.sweep(*dual.schedule(every), 5))
         region = region_of(dual, every, 1 << 40)
@@ -159,3 +160,21 @@ def test_gives_up_soon_on_a_wide_gap_and_leaves_small_problems_alone():
 def test_makes_no_tables_beyond_the_memory_limit():
     result = run(compile_model(image_restoration(9, 9)).problem, [MessagePassing], Control(memory=1000))
     assert result.point is None
+
+
+def test_a_stop_at_any_step_leaves_a_valid_bound():
+    problem = compile_model(scattered(150, 0.3)).problem
+    optimum, steps = run(problem, [MessagePassing]).objective, 0
+    while True:
+        control = Control()
+        method, steps = MessagePassing(scheduled(problem, [], control).task), steps + 2
+        for _ in range(steps):
+            method.advance(1e-12)
+        control.interrupt.set()
+        with suppress(StoppedError):
+            method.advance(1)
+        method.close()
+        assert method.task.best.bound <= optimum <= method.task.best.objective
+        if method.task.best.ended:
+            break
+    assert steps > 9
