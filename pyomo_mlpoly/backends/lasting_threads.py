@@ -44,6 +44,8 @@ def _serve(inbox: _Inbox) -> None:
 
 def _do(work: Callable[[], None], done: Future[None]) -> None:
     try:
-        done.set_result(work())
+        work()
     except BaseException as error:
         done.set_exception(error)
+    else:
+        done.set_result(None)

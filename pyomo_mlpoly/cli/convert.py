@@ -26,6 +26,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--time-limit", metavar="SECONDS", type=amount, help="for the cutting loop of extended_flower or auto"
     )
+    parser.add_argument(
+        "--use-constraints",
+        action="store_true",
+        help="rely on the constraints, for the bounds that they imply and for RLT rows",
+    )
 
 
 def run(arguments: argparse.Namespace) -> int:
@@ -33,11 +38,12 @@ def run(arguments: argparse.Namespace) -> int:
     if out.suffix.lower() not in FORMATS:
         raise MlpolyError(f"{out}: the name of the output must end in {' or '.join(FORMATS)}.")
     limit = {} if arguments.time_limit is None else {"time_limit": arguments.time_limit}
+    options = {"use_constraints": arguments.use_constraints, **limit}
     with replacing(out, file) as draft, activity(f"reading {file}") as show:
         model = load_model(file)
         show("linearizing")
         with naming(file):
-            linearize(model, f"mlpoly.{arguments.transformation}", limit)
+            linearize(model, f"mlpoly.{arguments.transformation}", options)
             show(f"writing {out}")
             write_linear(model, draft)
     return 0

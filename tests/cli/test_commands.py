@@ -24,7 +24,7 @@ model.x = pyo.Var(range(3), domain=pyo.Binary)
 model.spare = pyo.Var(bounds=(2, 5))
 model.o = pyo.Objective(expr=4 * pyo.prod(model.x.values()) - sum(model.x.values()), sense=pyo.maximize)
 """
-HARD = "from pyomo_mlpoly.bench.generators import low_autocorrelation\nmodel = low_autocorrelation(45, 45)\n"
+HARD = "from pyomo_mlpoly.generators import low_autocorrelation\nmodel = low_autocorrelation(45, 45)\n"
 
 
 @pytest.fixture
@@ -156,6 +156,38 @@ def test_a_file_without_an_objective_is_converted(mlpoly, tmp_path):
     file = written(tmp_path, "rows.opb", "+1 x1 x2 >= 1 ;\n")
     assert mlpoly("convert", file, tmp_path / "rows.mps") == (0, "", "")
     assert highs_optimum(tmp_path / "rows.mps")[0] == 0
+
+
+def test_a_bound_from_the_rows_is_used_in_a_conversion_on_request(mlpoly, tmp_path):
+    file = written(tmp_path, "in.lp", "max\n -3 a + [ 2 f * a ] / 2\nst\n f <= 8\nbin\n a\nend\n")
+    status, _, err = mlpoly("convert", file, tmp_path / "out.lp")
+    assert (status, "use_constraints" in err) == (2, True)
+    assert mlpoly("convert", file, tmp_path / "out.lp", "--use-constraints") == (0, "", "")
+    assert highs_optimum(tmp_path / "out.lp")[0] == pytest.approx(5)
+
+
+def test_a_forced_local_search_claims_no_proof(mlpoly, tmp_path):
+    file = written(tmp_path, "hard.py", "from tests.modeling.support import hard\nmodel = hard()")
+    runs = [mlpoly("solve", file, "--method", "local_search", "--seed", 3, "--json") for _ in range(2)]
+    first, second = (json.loads(out) for _, out, _ in runs)
+    assert first["status"] == "feasible"
+    assert first["values"] == second["values"]
+
+
+def test_a_time_limit_ends_a_script_that_is_still_building(mlpoly, tmp_path):
+    file = written(tmp_path, "slow.py", "import time\ntime.sleep(100)")
+    status, out, _ = mlpoly("solve", file, "--time-limit", 0)
+    assert (status, out.splitlines()[0]) == (0, "status     time limit, no solution found")
+
+
+def test_only_the_benchmarks_command_loads_the_benchmark():
+    script = f"""
+import sys
+from pyomo_mlpoly.cli.main import main
+main(["solve", {str(PROJECTS)!r}])
+sys.exit("pyomo_mlpoly.bench" in sys.modules)
+"""
+    subprocess.run([sys.executable, "-c", script], cwd=ROOT, check=True, capture_output=True)
 
 
 def test_compare_prints_a_table_and_draws_it(mlpoly, tmp_path):

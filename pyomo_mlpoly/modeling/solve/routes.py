@@ -7,18 +7,26 @@ from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
+import numpy as np
 from pyomo.common.config import ConfigDict
 from pyomo.core import Objective
 
 from pyomo_mlpoly.backends import registry
+from pyomo_mlpoly.backends.protocol import SolverFailure
 from pyomo_mlpoly.core.arrays import Floats
 from pyomo_mlpoly.core.control import Control
-from pyomo_mlpoly.core.result import Result
+from pyomo_mlpoly.core.result import Result, Status
 from pyomo_mlpoly.cuts.separator import DEFAULT_FAMILIES
 from pyomo_mlpoly.errors import MlpolyError
 from pyomo_mlpoly.methods.branch_and_cut.on_backend import branch_and_cut
+from pyomo_mlpoly.methods.outcome import merged
 from pyomo_mlpoly.modeling.solve.compiler import Compiled, NotLinearError, compile_model
+from pyomo_mlpoly.modeling.solve.values import start_of, values_of
 from pyomo_mlpoly.solving import reformulations
+
+_MANY_BITS = 5  # from a range of 16 on, branching on bits sees too little of an integer's size
+# Our own methods settle a model of few such integers within this work, or this share of the time limit.
+_WORK_IN_BITS, _SHARE_IN_BITS = 1.0, 0.2
 
 
 @dataclass(frozen=True)
@@ -47,7 +55,37 @@ def route_for(model: Any, backend: str | None, config: ConfigDict, control: Cont
         return _on_scip(model, read(strict=False, with_rows=True, digits=False), config)
     if backend:
         return Route(compiled, partial(_on_backend, compiled, backend, config))
+    if config.method == "auto" and _has_wide_products(compiled) and registry.available("scip"):
+        on_scip = _on_scip(model, read(strict=False, with_rows=True, digits=False), config)
+        return Route(on_scip.compiled, partial(_in_bits_first, compiled, on_scip, config))
     return Route(compiled, partial(_automatic, compiled, config))
+
+
+def _has_wide_products(compiled: Compiled) -> bool:
+    """Whether the bits of two wide integers are multiplied, which a search on the integers avoids."""
+    digits_of = compiled.lifting.atoms.digits_of
+    wide = {bit: digits.atom for bit, digits in digits_of.items() if len(digits.bits) >= _MANY_BITS}
+    if not wide or compiled.added:
+        return False
+    return any(sum(atom & ~1 in wide for atom in monomial) > 1 for monomial in compiled.lifting.monomials)
+
+
+def _in_bits_first(
+    in_bits: Compiled, on_scip: Route, config: ConfigDict, control: Control, start: Floats | None
+) -> Result:
+    """A little work by our own methods, and then SCIP from the best point."""
+    budget = min(_WORK_IN_BITS, _SHARE_IN_BITS * control.limit)
+    try:
+        first = _automatic(in_bits, config, replace(control, budget=budget), start_of(in_bits))
+    except SolverFailure:
+        return on_scip.search(control, start)
+    if first.point is not None:
+        known = {id(variable): x for variable, x in values_of(in_bits, first.point)}
+        nodes = np.array([known.get(id(variable), 0) for variable in on_scip.compiled.variables], dtype=float)
+        first = replace(first, point=(start := on_scip.compiled.problem.complete(nodes)))
+    if first.status not in (Status.TIME_LIMIT, Status.FEASIBLE) or control.stopped():
+        return first
+    return merged(first, on_scip.search(control, start))
 
 
 def _why_not_scip(backend: str | None, config: ConfigDict) -> str:
@@ -80,6 +118,7 @@ def _on_backend(
     compiled: Compiled, backend: str, config: ConfigDict, control: Control, start: Floats | None
 ) -> Result:
     families = DEFAULT_FAMILIES if config.cuts else ()
-    return branch_and_cut(
+    result = branch_and_cut(
         compiled.problem, backend, control, formulation=compiled.formulation, families=families, start=start
     )
+    return reformulations.with_floor(result, compiled.problem, compiled.squares, control)

@@ -57,7 +57,8 @@ def translated(
     owner: str, known: Collection[str], given: Iterable[tuple[Any, Any]]
 ) -> tuple[dict[str, Any], list[str]]:
     """The options under our names, where the last one counts, and the names of those to be ignored."""
-    own, ignored = {}, []
+    own: dict[str, Any] = {}
+    ignored = []
     for key, value in given:
         name = meaning(key)
         if name is None:

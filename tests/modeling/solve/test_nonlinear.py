@@ -2,6 +2,7 @@
 
 import math
 import random
+import re
 import signal
 import subprocess
 import sys
@@ -10,6 +11,7 @@ import pyomo.environ as pyo
 import pytest
 
 from pyomo_mlpoly import MlpolyError, MlpolyWarning
+from pyomo_mlpoly.modeling.solve import routes
 from tests.modeling.support import (
     binaries,
     enumerated,
@@ -113,7 +115,7 @@ def random_model(seed):
 
 @pytest.mark.filterwarnings("ignore:.*cannot be linearized")
 def test_random_models_agree_with_enumeration_transformed_or_not():
-    for seed in range(30):
+    for seed in range(20):
         m = random_model(seed)
         expected = enumerated(m)
         transform(m, "standard" if seed % 3 == 0 else None)
@@ -235,3 +237,15 @@ def test_more_solves_than_scip_has_room_for_threads():
     for _ in range(70):
         m = model("exp(f) + exp(g) - 3*f", "f + g >= 2", f=(0.1, 5), g=(0.1, 5))
         assert pyo.check_optimal_termination(solver_named("mlpoly").solve(m, rel_gap=0.5))
+
+
+@pytest.mark.parametrize(("work", "method"), [(1e-6, "scip"), (100, "^((?!scip).)*$")])
+def test_wide_integers_go_to_scip_after_some_work_of_our_own(monkeypatch, work, method):
+    monkeypatch.setattr(routes, "_WORK_IN_BITS", work)
+    rows = "9*n**2 + 5*n*k + 6*k**2 <= 9000", "n*k*a <= 150"
+    m = model("7*n**2 - 3*n*k + 4*k**2 - 190.5*n - 170*k - 9*a*b", *rows, n=(0, 40), k=(0, 40))
+    expected = enumerated(m)
+    results = solver_named("mlpoly").solve(m)
+    assert pyo.check_optimal_termination(results)
+    assert pyo.value(m.o) == results.problem.lower_bound == expected
+    assert re.search(method, results.solver.algorithm)

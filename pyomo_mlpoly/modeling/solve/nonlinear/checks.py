@@ -115,7 +115,7 @@ class Checker:
     def edge(self, point: Floats) -> str:
         """How a feasible point lies at the edge of what SCIP searches, beyond which better ones may be."""
         compiled = self._compiled
-        for node in np.flatnonzero(self._runaways(point)):
+        for node in np.flatnonzero(self._runaways(point)).tolist():
             return f"'{compiled.lifting.name(node)}' runs to {point[node]:.0e} without a bound"
         at = _Evaluation(values_of(compiled, point))
         for part in compiled.left_parts:

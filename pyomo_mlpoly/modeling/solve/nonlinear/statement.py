@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import operator
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
 from functools import reduce
 from itertools import pairwise
@@ -27,7 +27,7 @@ from pyomo_mlpoly.modeling.expand.polynomials import Monomial, Polynomial, add, 
 from pyomo_mlpoly.modeling.solve.compiler import Compiled
 from pyomo_mlpoly.relaxations.standard import standard
 
-_FUNCTIONS = {
+_FUNCTIONS: dict[str, Callable[[Any], Any]] = {
     "abs": abs,
     "exp": pyscipopt.exp,
     "log": pyscipopt.log,
