@@ -31,8 +31,8 @@ from pyomo_mlpoly.relaxations.standard import standard
 
 _LOOP_SHARE = 0.6  # of the time limit, in counted work, so that the tree gets a turn too
 _FEW_INTEGERS = 40  # with more than these, the safe tree seldom ends within its first turn
-_FIRST_TURN, _LAST_TURN = 0.5, 20.0  # the safe tree's work before HiGHS is asked, and before a refusal
-_SCOUTING = 2.0  # the work of a search whose bound will not be believed
+_FIRST_TURN = 0.25  # the safe tree's work before HiGHS is asked
+_LATER_TURNS = (1.0, 4.0, 15.0)  # its work, and that of a search for points, before a refusal
 
 
 def branch_and_cut(
@@ -102,23 +102,30 @@ class _Solve:
                     return result
         if level is Delicacy.PLAIN:
             return self._on(backend, search, program, level)
-        tight, units, level = self._tamed()
-        if level is Delicacy.WILD:
-            # A good point bounds every variable that has a cost, which often tames the program.
-            with suppress(SolverFailure):
-                scout = Settings(abs_gap=self._precision.abs_gap, budget=_SCOUTING)
-                found = driver.run(
-                    "highs", registry.require("highs"), in_units(tight, units), control.silent(), None, scout
-                )
-                if found.point is not None:
-                    certifier.repair(program, found.point * units, control)
+        failed = False
+        for turn in _LATER_TURNS:
             tight, units, level = self._tamed()
-        if level is not Delicacy.WILD:
-            with suppress(SolverFailure):
-                return self._on(backend, search, tight, level, units)
-        if result := tree.advance(_LAST_TURN):
-            return result
+            if level is Delicacy.WILD:
+                self._scout(tight, units, turn)
+                tight, units, level = self._tamed()
+            if level is not Delicacy.WILD and not failed:
+                try:
+                    return self._on(backend, search, tight, level, units)
+                except SolverFailure:
+                    failed = True
+            if result := tree.advance(turn):
+                return result
         raise SolverFailure("HiGHS", "its numbers are too far apart for a bound to be believed")
+
+    def _scout(self, program: Program, units: Floats, work: float) -> None:
+        """Look for a good point, which bounds each variable that has a cost and so may tame the program."""
+        settings, quiet = Settings(abs_gap=self._precision.abs_gap, budget=work), self._control.silent()
+        with suppress(SolverFailure):
+            found = driver.run(
+                "highs", registry.require("highs"), in_units(program, units), quiet, None, settings
+            )
+            if found.point is not None:
+                self.certifier.repair(self._program, found.point * units, quiet)
 
     def _tamed(self) -> tuple[Program, Floats, Delicacy]:
         """The program with smaller big-M coefficients, and the units in which a solver should see it."""

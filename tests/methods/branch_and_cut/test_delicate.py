@@ -58,7 +58,7 @@ def wide_integers():
 def test_what_cannot_be_confirmed_is_refused(monkeypatch):
     assert branch_and_cut(wide_integers(), "highs", Control()).status is Status.OPTIMAL
     monkeypatch.setattr(on_backend, "_FIRST_TURN", 0)
-    monkeypatch.setattr(on_backend, "_LAST_TURN", 0)
+    monkeypatch.setattr(on_backend, "_LATER_TURNS", (0,))
     with pytest.raises(SolverFailure, match="too far apart"):
         branch_and_cut(wide_integers(), "highs", Control())
 
