@@ -34,7 +34,7 @@ _TRIAL_SHARE, _LONGEST_TRIAL = 0.3, 20.0
 # Squares whose weights differ by this factor are penalties and costs, rather than terms of one sum.
 _TIER = 8.0
 # Secants pay if they leave at most this share of the products.
-_SHARE_LEFT = 0.1
+_SHARE_LEFT = 0.3
 # A wider K has secants whose numbers strain a solver, and too many of them.
 _WIDEST_MULTIPLE, _MOST_SECANTS = 1_000, 100_000
 

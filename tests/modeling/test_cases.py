@@ -16,7 +16,6 @@ from tests.modeling.support import (
     TRANSFORMATIONS,
     binaries,
     every_form,
-    every_own_solver,
     every_solver,
     every_transformation,
     indexed,
@@ -27,6 +26,7 @@ from tests.modeling.support import (
     transform,
 )
 
+LINEAR = ("mlpoly.highs", "mlpoly.glpk", "mlpoly.cbc")  # the others hand the rest to SCIP
 ENTRIES = [*((how, None) for how in TRANSFORMATIONS), *((None, solver) for solver in OURS)]
 
 
@@ -189,7 +189,7 @@ def test_a_factor_without_a_bound_is_named(how):
         transform(model, how)
 
 
-@every_own_solver
+@pytest.mark.parametrize("solver", LINEAR)
 def test_a_solver_refuses_a_factor_without_a_bound(solver):
     model, _ = bounded_factor()
     model.f.setub(None)
@@ -379,7 +379,7 @@ def test_what_is_not_a_polynomial_gets_one_warning(how):
         transform(m, how)
     assert len(caught) == 1
     assert str(m.o.expr) == "exp(mlpoly.z[0]) + u*w"
-    for solver in OURS:
+    for solver in LINEAR:
         with pytest.raises(MlpolyError) as refusal:
             optimum(m, solver)
         assert str(refusal.value) in str(caught[0].message)

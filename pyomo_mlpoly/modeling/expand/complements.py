@@ -38,15 +38,16 @@ def settle_complements(
     flat = np.fromiter(chain.from_iterable(paced(monomials, control)), np.int64, starts[-1])
     if not ((flat > 0) & (flat & 1 == 1)).any():
         return
-    term = owners(starts)
     quantity = np.zeros(len(monomials), np.int64)
-    quantity[term[flat < 0]] = flat[flat < 0]
-    literals = Hypergraph(0, starts_of(np.diff(starts) - (quantity < 0)), flat[flat >= 0])
+    if len(mixed := np.flatnonzero(flat < 0)):
+        quantity[np.searchsorted(starts, mixed, side="right") - 1] = flat[mixed]
+        starts, flat = starts_of(np.diff(starts) - (quantity < 0)), flat[flat >= 0]
+    literals = Hypergraph(0, starts, flat)
     home = owners(starts_of([len(polynomial) for polynomial in everything]))
     stays = np.zeros(len(monomials), bool)
     if lifted:
         stays = np.fromiter(map(lifted.__contains__, paced(monomials, control)), bool, len(monomials))
-    del monomials, flat, term
+    del monomials, flat
 
     has_a_say = home < len(everything) - len(followers)
     gone, opened = np.zeros(len(home), bool), []
@@ -57,6 +58,7 @@ def settle_complements(
         if (chosen := is_open & is_shared & ~is_zero).any():
             opened.append((terms[chosen], members[chosen]))
 
+    del literals
     weights = np.fromiter(
         paced(chain.from_iterable(map(dict.values, everything)), control), object, len(home)
     )
@@ -74,10 +76,10 @@ def settle_complements(
         everything[index].update(paced(total.result(control).items(), control))
 
 
-def _ranks(table: Ints, control: Control) -> tuple[Ints, Ints]:
+def _ranks(columns: Sequence[Ints], control: Control) -> tuple[Ints, Ints]:
     """The first line of each kind in a table of numbers that are not negative, and the kind of each line."""
-    keys = np.zeros(len(table), np.int64)
-    for column in table.T:
+    keys = np.zeros(len(columns[0]), np.int64)
+    for column in columns:
         width = int(column.max(initial=0)) + 1
         if keys.max(initial=0) >= (1 << 62) // width:
             control.check()
@@ -86,6 +88,13 @@ def _ranks(table: Ints, control: Control) -> tuple[Ints, Ints]:
     control.check()
     _, first, kind = np.unique(keys, return_index=True, return_inverse=True)
     return first, kind
+
+
+def _pattern(members: Ints) -> Ints:
+    """For each product, a mask of the factors that are no complements."""
+    return sum(
+        ((~column & 1) << bit for bit, column in enumerate(members.T)), np.zeros(len(members), np.int64)
+    )
 
 
 def _groups(
@@ -98,8 +107,8 @@ def _groups(
         if not 1 < members.shape[1] <= _LONGEST_TABLE:
             yield terms, members, np.full(len(terms), members.shape[1] == 1)
             continue
-        first, support = _ranks(members >> 1, control)
-        distinct, _ = _ranks(np.column_stack((support, members & 1, -quantity[terms])), control)
+        first, support = _ranks(list(members.T >> 1), control)
+        distinct, _ = _ranks([support, _pattern(members), -quantity[terms]], control)
         patterns = np.bincount(support[distinct], has_a_say[terms[distinct]], len(first))
         ends = (members[first] >> 1).T
         pairs = np.array([left * width + right for left, right in combinations(ends, 2)])
@@ -122,8 +131,8 @@ def _multiplied_out(
 ) -> Iterator[tuple[int, Monomial, Any]]:
     """The terms of these products, each with its polynomial. Those on the same variables form a table."""
     size = members.shape[1]
-    first, line = _ranks(np.column_stack((home, -quantity, members >> 1)), control)
-    pattern = (1 - (members & 1)) @ (1 << np.arange(size))
+    first, line = _ranks([home, -quantity, *members.T >> 1], control)
+    pattern = _pattern(members)
     table, sizes = np.zeros((len(first), 1 << size), object), np.zeros((len(first), 1 << size))
     table[line, pattern] = weights
     sizes[line, pattern] = [abs(w) if type(w) in NUMBERS else np.inf for w in paced(weights, control)]

@@ -85,6 +85,7 @@ class Walker:
         self._control = reading.control
         self._digits = reading.digits
         self._plain: dict[int, Monomial] = {}  # the free variables that are neither binary nor auxiliary
+        self._complements: dict[int, int] = {}
         self._seen: set[int] = set()
         self._remembered: dict[int, tuple[Polynomial, bool, Reliance]] = {}
         self._linear: dict[int, bool] = {}
@@ -151,15 +152,20 @@ class Walker:
 
     def _add_monomials(self, total: Sum, terms: Sequence[Any], scale: Any) -> list[Any]:
         """Add the terms of the form ``c * x * (1 - y) * ...``, which most are, and return the others."""
-        binary, literal, found, others = self.atoms.binaries.get, self._literal, total.terms, []
-        lifts = 0
+        binary, complement, found, others = self.atoms.binaries.get, self._complement, total.terms, []
+        lifts, symbolic = 0, self.symbolic
         monomial: Any
         for term in terms if len(terms) < STRIDE else paced(terms, self._control):
             node, atoms, weight = term, [], scale
             while type(node) is ProductExpression:
                 first, last = node.args
-                atom = binary(id(last))
-                if atom is not None or (atom := literal(last)) is not None:
+                atom = complement(last) if type(last) is LinearExpression else binary(id(last))
+                if atom is not None:
+                    node = first
+                    atoms.append(atom)
+                elif type(first) in NUMBERS:
+                    node, weight = last, weight * first
+                elif (atom := self._new_binary(last)) is not None:
                     node = first
                     atoms.append(atom)
                 elif kind_of(first) is Kind.CONSTANT:
@@ -173,17 +179,21 @@ class Walker:
                 weight = weight * (first if type(first) in NUMBERS else self._constant(first))
             atom = binary(id(node))
             if atom is None and atoms:
-                atom = literal(node)
-                if atom is None and kind_of(node) is Kind.CONSTANT and len(atoms) > 1:
+                atom = complement(node) if type(node) is LinearExpression else self._new_binary(node)
+                if atom is None and kind_of(node) is Kind.CONSTANT:
                     atom, weight = atoms.pop(), weight * self._constant(node)
+                    if atom & 1 and not atoms:
+                        total.add_term((), weight)
+                        atom, weight = atom - 1, -weight
             if atom is None:
-                monomial = not atoms and (self._plain.get(id(node)) or self._alone(node))
-                if not monomial:
+                if type(node) in NUMBERS and not atoms:
+                    monomial, weight = (), weight * node
+                elif atoms or not (monomial := self._plain.get(id(node)) or self._alone(node)):
                     others.append(term)
                     continue
             elif not atoms:
                 monomial = (atom,)
-            elif len(atoms) == 1 and atom != (other := atoms[0]):
+            elif len(atoms) == 1 and atom ^ (other := atoms[0]) > 1:
                 monomial = (atom, other) if atom < other else (other, atom)
                 lifts += 1
             else:
@@ -192,7 +202,7 @@ class Walker:
                 lifts += 1
                 if len(atoms) > 4:
                     self.multiplier.count_factors(len(atoms))
-                if len(monomial) < len(atoms):
+                if symbolic and len({atom >> 1 for atom in monomial}) < len(atoms):
                     self.relied.binaries.update(monomial)
             if monomial in found:
                 total.add_term(monomial, weight)
@@ -206,25 +216,22 @@ class Walker:
         atom = self._new_binary(node)
         return self._plain_auxiliary(node) if atom is None else (atom,)
 
-    def _literal(self, node: Any) -> int | None:
-        """The atom of a node that is ``1 - x``, or a binary that has not been met."""
-        if type(node) is not LinearExpression:
-            return self._new_binary(node)
-        if node.nargs() != 2:
+    def _complement(self, linear: Any) -> int | None:
+        """The atom of a LinearExpression that is ``1 - x`` for a binary x."""
+        terms = linear.args
+        if len(terms) != 2 or type(terms[1]) is not MonomialTermExpression:
             return None
-        one, term = node.args
-        if type(term) is not MonomialTermExpression or type(one) not in NUMBERS or one != 1:
+        one, (slope, variable) = terms[0], terms[1].args
+        if not (type(one) in NUMBERS and type(slope) in NUMBERS and one == 1 and slope == -1):
             return None
-        slope, variable = term.args
-        if type(slope) not in NUMBERS or slope != -1:
-            return None
-        atom = self.atoms.binaries.get(id(variable))
-        if atom is None and (atom := self._new_binary(variable)) is None:
-            return None
-        if self.symbolic:
-            self.relied.binaries.add(atom)
-        self.multiplier.has_complements = True
-        return atom + 1
+        atom = self._complements.get(id(variable))
+        if atom is None:
+            atom = self.atoms.binaries.get(id(variable))
+            if atom is None and (atom := self._new_binary(variable)) is None:
+                return None
+            atom = self._complements[id(variable)] = atom + 1
+            self.multiplier.has_complements = True
+        return atom
 
     def _new_binary(self, node: Any) -> int | None:
         """The atom of a node that is a binary of the user's, and is no constant here."""

@@ -71,6 +71,14 @@ class Compiled:
     def variables(self) -> list[Any]:
         return self.lifting.variables
 
+    @property
+    def gated_bits(self) -> int:
+        """How many bits multiply a continuous variable. With many, spatial branching does better."""
+        atoms = self.lifting.atoms
+        gates = (link for link in self.lifting.links if atoms.is_variable(link[0]))
+        switches = (link[1:] for link in gates if atoms.items[link[0]].is_continuous())
+        return len(atoms.digits_of.keys() & set(chain.from_iterable(switches)))
+
     @cached_property
     def tightened(self) -> Problem:
         """The problem with the rows of its squares, for an LP bound. It has the same solutions."""

@@ -9,6 +9,8 @@ import pyomo.environ as pyo
 import pytest
 
 from pyomo_mlpoly import MlpolyError, MlpolyWarning, products, report
+from pyomo_mlpoly.core.control import Control, StoppedError
+from pyomo_mlpoly.modeling.solve.compiler import compile_model
 from tests.modeling.support import (
     OURS,
     STOCK,
@@ -108,7 +110,7 @@ def test_a_factor_without_bounds_beside_a_long_product_is_named(outer):
         transform(m)
     m.u.bounds = 0, 6
     with pytest.raises(MlpolyError, match="reverse the transformation"):
-        optimum(m, "mlpoly")
+        optimum(m, "mlpoly.highs")
     transform(m, reverse=True)
     transform(m)
     assert optimum(m, "glpk") == pytest.approx(3)
@@ -202,6 +204,35 @@ def test_max_terms_counts_the_whole_model_before_any_large_product_is_made():
     m.rows = pyo.Constraint(range(50), rule=lambda m, k: (sum(m.x.values()) - k) ** 3 <= 9)
     with pytest.raises(MlpolyError, match=r"constraint 'rows\[2\]'.*max_terms=3,000,000"):
         transform(m)
+
+
+def test_terms_that_are_written_out_do_not_count_against_max_terms():
+    m = indexed(12)
+    pairs = list(itertools.combinations(m.x.values(), 2))
+    m.o = maximise(sum(a * (1 - b) for a, b in pairs) + sum(a * (b - m.x[0]) for a, b in pairs))
+    m.rows = pyo.Constraint(range(len(pairs)), rule=lambda m, k: pairs[k][0] * pairs[k][1] <= 1)
+    transform(m, "standard", max_terms=5)
+    assert len(products(m)) == len(pairs)
+
+
+def test_reading_stops_wherever_its_control_says():
+    m = indexed(150)
+    m.n = pyo.Var(domain=pyo.Integers)
+    m.o = maximise(sum(a * (1 - b) for a, b in itertools.combinations(m.x.values(), 2)) + m.n**2)
+    m.c = pyo.Constraint(expr=m.n * m.n <= 9)
+    before, checks = snapshot(m), itertools.count()
+
+    class Counting(Control):
+        def check(self):
+            if next(checks) >= self.budget:
+                raise StoppedError
+
+    compile_model(m, control=Counting())
+    for last in np.linspace(0, next(checks) - 1, 6).astype(int):
+        checks = itertools.count()
+        with pytest.raises(StoppedError):
+            compile_model(m, control=Counting(budget=last))
+    assert snapshot(m) == before
 
 
 def test_max_terms_can_be_set():
