@@ -39,7 +39,7 @@ class Overlaps(NamedTuple):
 
 
 class Holders(NamedTuple):
-    """For each node, a linked list of the places ``table * width + bit`` that hold it, and its length."""
+    """For each node, a linked list of the tables that hold it, and its length. A table has ``width`` links."""
 
     first: Ints
     following: Ints
@@ -61,41 +61,59 @@ def _bit_of(scopes: IndexMatrix, sizes: Bytes, table: int, node: int) -> int:
     return -1
 
 
+@helper
+def _host(
+    sets: Terms, item: int, node: int, most: int, scopes: IndexMatrix, sizes: Bytes, holders: Holders
+) -> int:
+    """A table that holds the node, lacks at ``most`` so many of the set, and has room for them; or -1."""
+    width, link = scopes.shape[1], holders.first[node]
+    for _ in range(_MOST_CANDIDATES):
+        if link < 0:
+            break
+        table, lacking = link // width, 0
+        allowed = min(most, width - sizes[table])
+        for at in range(sets.starts[item], sets.starts[item + 1]):
+            lacking += _bit_of(scopes, sizes, table, sets.literals[at] >> 1) < 0
+            if lacking > allowed:
+                break
+        if lacking <= allowed:
+            return table
+        link = holders.following[link]
+    return -1
+
+
 @kernel
 def place(
     sets: Terms, chosen: Ints, homes: Ints, scopes: IndexMatrix, sizes: Bytes, holders: Holders, count: int
 ) -> int:
-    """Find each chosen set a table that holds it, or open one. Returns the new count of tables."""
-    width = scopes.shape[1]
+    """Find each chosen set a table that holds it, or open one. Returns the new count of tables.
+
+    A table that lacks one node of a set of three or more grows, where there is room. That costs few
+    entries, and makes up for a largest product whose cost happens to be zero.
+    """
     for item in chosen:
         begin, end = sets.starts[item], sets.starts[item + 1]
         rarest = sets.literals[begin] >> 1
         for at in range(begin + 1, end):
             if holders.counts[sets.literals[at] >> 1] < holders.counts[rarest]:
                 rarest = sets.literals[at] >> 1
-        home, link, tried = -1, holders.first[rarest], 0
-        while home < 0 and link >= 0 and tried < _MOST_CANDIDATES:
-            home = link // width
-            for at in range(begin, end):
-                if _bit_of(scopes, sizes, home, sets.literals[at] >> 1) < 0:
-                    home = -1
-                    break
-            link, tried = holders.following[link], tried + 1
+        home = _host(sets, item, rarest, 0, scopes, sizes, holders)
+        for at in range(begin, begin + 2):
+            if home < 0 and 3 <= end - begin < scopes.shape[1]:
+                home = _host(sets, item, sets.literals[at] >> 1, 1, scopes, sizes, holders)
         if home < 0:
             home, count = count, count + 1
-            sizes[home] = 0
-            for at in range(begin, end):
-                node, bit = sets.literals[at] >> 1, int(np.int64(sizes[home]))
-                if _bit_of(scopes, sizes, home, node) < 0:
-                    while bit and scopes[home, bit - 1] > node:
-                        scopes[home, bit] = scopes[home, bit - 1]
-                        bit -= 1
-                    scopes[home, bit] = node
-                    sizes[home] += 1
-            for bit in range(sizes[home]):
-                member, link = scopes[home, bit], home * width + bit
-                holders.following[link], holders.first[member] = holders.first[member], link
-                holders.counts[member] += 1
+        for at in range(begin, end):
+            node, bit = sets.literals[at] >> 1, int(np.int64(sizes[home]))
+            if _bit_of(scopes, sizes, home, node) < 0:
+                link = home * scopes.shape[1] + bit
+                holders.following[link], holders.first[node] = holders.first[node], link
+                holders.counts[node] += 1
+                while bit and scopes[home, bit - 1] > node:
+                    scopes[home, bit] = scopes[home, bit - 1]
+                    bit -= 1
+                scopes[home, bit] = node
+                sizes[home] += 1
         homes[item] = home
     return count
 

@@ -178,3 +178,9 @@ def test_a_stop_at_any_step_leaves_a_valid_bound():
         if method.task.best.ended:
             break
     assert steps > 9
+
+
+def test_products_that_differ_in_one_factor_share_a_table_where_tables_are_that_large():
+    problem = binary_problem(8, {(0, 1, 2, 3): 1, (4, 5, 6): 1, (5, 6, 7): 1, (4, 7): 1})
+    made = finished(tabled(problem, 1.0, 1 << 30, KERNELS.load()))
+    assert made.tables.scopes.tolist() == [[0, 1, 2, 3], [4, 5, 6, 7]]
