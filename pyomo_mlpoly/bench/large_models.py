@@ -25,7 +25,7 @@ _ANSWER = ["status", "objective", "bound", "seconds", "MB beyond the model"]
 def root_cuts(setting: Setting) -> Table:
     """``mlpoly.extended_flower`` with its defaults, and the share of the flower gap that its cuts close."""
     side = setting.side(120)
-    tasks = [partial(_cutting, side), partial(_bounding_cuts, side)]
+    tasks: list[isolation.Task] = [partial(_cutting, side), partial(_bounding_cuts, side)]
     timed, bounded = setting.complete(tasks, repeats=1, overtime=2 * setting.time_limit)
     cuts, standard, after, flower = bounded.value
     closed = f"{(after - standard) / (flower - standard):.3%}" if flower > standard else ""
@@ -45,7 +45,7 @@ def restorations(setting: Setting) -> Table:
     """The automatic solver on images of two sizes, on voxels and on scattered points."""
     small, large = setting.side(300, 0.1), setting.side(300)
     edge, points = max(2, round(30 * setting.size ** (1 / 3))), max(5, round(50_000 * setting.size))
-    lines = {
+    lines: dict[str, Callable[[], Any]] = {
         **_images([(small, 0.05), (large, 0.05), (large, 0.25)]),
         f"{edge}x{edge}x{edge}, 5% noise": partial(volume, edge, 0.05),
         f"{points} scattered, 25% noise": partial(scattered, points, 0.25),

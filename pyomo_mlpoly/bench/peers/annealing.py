@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import time
+from typing import Any
 
 import dimod
 import numpy as np
@@ -30,7 +31,7 @@ def solve(problem: Problem, control: Control) -> Result:
     pairs = (graph.nodes[::2], graph.nodes[1::2], problem.cost[n:])
     model = dimod.BinaryQuadraticModel.from_numpy_vectors(problem.cost[:n], pairs, 0.0, dimod.BINARY)
     sampler, longest, sweeps = SimulatedAnnealingSampler(), control.remaining() / _RUNS, _FIRST_SWEEPS
-    runs, temperatures = [], None
+    runs, temperatures = list[Any](), None
     while sweeps:
         began = time.monotonic()
         samples = sampler.sample(model, num_sweeps=sweeps, beta_range=temperatures, seed=len(runs))

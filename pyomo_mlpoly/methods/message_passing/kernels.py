@@ -39,7 +39,7 @@ class Overlaps(NamedTuple):
 
 
 class Holders(NamedTuple):
-    """For each node, a linked list of the tables that hold it, and its length. A table has ``width`` links."""
+    """For each node, a linked list of its tables, and its length. A table has a link for each bit."""
 
     first: Ints
     following: Ints
