@@ -25,7 +25,7 @@ def _arguments(words):
     add("--models", type=int, help="stop after this many models")
     add("--first-seed", type=int, default=0, help="the models have this seed and those after it")
     add("--jobs", type=int, default=1, help="processes")
-    add("--entrances", type=int, metavar="N", help="give each model only N entrances, in rotation")
+    add("--entrances", type=int, metavar="N", help="give each model only N entrances, drawn by its seed")
     add("--only", nargs="+", default=(), metavar="WORD", help="entrances with one of these in their name")
     add("--kinds", nargs="+", choices=sorted({kind.__name__ for kind in KINDS}), metavar="KIND")
     add("--show", nargs="*", default=["wrong"], choices=_OUTCOMES, help="the outcomes to print as scripts")
