@@ -10,7 +10,7 @@ from pyomo_mlpoly.core.arrays import Bools, Floats, gather, owners, starts_of
 from pyomo_mlpoly.core.digits import bit_values, bit_weights
 from pyomo_mlpoly.core.gates import Gate
 from pyomo_mlpoly.core.problem import Problem
-from pyomo_mlpoly.core.ranges import binary_nodes, sums
+from pyomo_mlpoly.core.ranges import binary_nodes, columns_of, sums
 from pyomo_mlpoly.core.rows import Rows
 from pyomo_mlpoly.core.tolerances import EXACT, settled_sums
 from pyomo_mlpoly.presolve.substitution import distinct_products
@@ -52,9 +52,9 @@ class InBits:
         for node, row in self._links.items():
             entries = slice(rows.starts[row], rows.starts[row + 1])
             terms = dict(zip(rows.columns[entries].tolist(), rows.values[entries].tolist(), strict=True))
-            sign = terms.pop(node)
-            bits = [((int(self._place[bit]),), -sign * weight) for bit, weight in terms.items()]
-            polynomials[node] = [((), sign * rows.upper[row]), *bits]
+            pivot = terms.pop(node)
+            bits = [(term, -a * w / pivot) for other, a in terms.items() for term, w in self._terms(other)]
+            polynomials[node] = [((), rows.upper[row] / pivot), *bits]
         size = 0
         for item in original.derived:
             if isinstance(item, Gate):
@@ -137,14 +137,15 @@ class InBits:
         return Rows(starts_of([len(columns)]), columns, self._original.cost[columns], limit, limit)
 
     def _rows(self) -> Rows:
-        """The rows but for the links, and the bounds of linked integers whose bits could pass them."""
+        """The rows but for the links, and the bounds of linked nodes whose bits could pass them."""
         original = self._original
         others = np.ones(len(original.rows), bool)
         others[list(self._links.values())] = False
         narrowed = []
         for node in self._links:
-            (_, constant), *bits = self._polynomials[node]
-            if original.lower[node] > constant or original.upper[node] < constant + sum(w for _, w in bits):
+            terms = self._polynomials[node]
+            least, most = (sum(pick(w, 0) if term else w for term, w in terms) for pick in (min, max))
+            if original.lower[node] > least or original.upper[node] < most:
                 narrowed.append(node)
         nodes = np.array(narrowed, np.int64)
         bounds = Rows(
@@ -171,8 +172,9 @@ class InBits:
 def in_bits(problem: Problem, *, required: bool) -> tuple[Problem, InBits] | None:
     """The problem with its bounded integers in bits, if no continuous variable multiplies a binary.
 
-    Unless binaries are ``required``, that is done only where some integer has bits already, and
-    where little but binaries will be left.
+    One that an equation gives in terms of the integers goes too. Unless binaries are
+    ``required``, all that is done only where some integer has bits already, and where little but
+    binaries will be left.
     """
     is_general = problem.integer & ~binary_nodes(problem)
     if not (is_general.any() or (required and problem.derived)) or (problem.lower > problem.upper).any():
@@ -186,15 +188,31 @@ def in_bits(problem: Problem, *, required: bool) -> tuple[Problem, InBits] | Non
         & (problem.upper - problem.lower < (_WIDEST if required else _WIDEST_BY_CHOICE))
     )
     is_left = ~(binary_nodes(problem) | is_linked | fresh | is_derived)
-    if is_left[[item.factor for item in problem.derived if isinstance(item, Gate)]].any():
+    is_read = np.zeros(problem.graph.n_columns, bool)
+    is_read[[column for item in problem.derived for column in columns_of(item)[1:]]] = True
+    is_read = is_read[: len(is_left)]
+    defined = _definitions(problem, is_left & is_read, ~is_left & ~is_derived)
+    is_left[list(defined)] = False
+    if (is_left & is_read).any():
         return None
     # A variable in one row at most is an epigraph's or a slack, which presolve removes.
     holders = np.bincount(problem.rows.columns, minlength=problem.graph.n_columns)[: len(is_left)]
     if not required and (not links or (holders[is_left] > 1).any()):
         return None
-    mapping = InBits(problem, links, fresh)
+    mapping = InBits(problem, links | defined, fresh)
     binary = mapping.problem() if mapping.expand() else None
     return None if binary is None else (binary, mapping)
+
+
+def _definitions(problem: Problem, wanted: Bools, is_known: Bools) -> dict[int, int]:
+    """The equation, if any, in which each wanted continuous node is the only one that is not known."""
+    rows, nothing = problem.rows, np.zeros(problem.graph.n_edges, bool)
+    masks = wanted & ~problem.integer, is_known
+    own, known = (np.concatenate((mask, nothing))[rows.columns] for mask in masks)
+    line = owners(rows.starts)
+    is_candidate = (rows.lower == rows.upper) & (sums(line, ~known, len(rows)) == 1)
+    entries = np.flatnonzero(own & is_candidate[line])[::-1]
+    return dict(zip(rows.columns[entries].tolist(), line[entries].tolist(), strict=True))
 
 
 def _links(problem: Problem, is_general: Bools) -> dict[int, int]:

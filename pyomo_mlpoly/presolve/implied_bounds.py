@@ -13,7 +13,7 @@ import numpy as np
 
 from pyomo_mlpoly.core.control import Control
 from pyomo_mlpoly.core.problem import FEASIBILITY
-from pyomo_mlpoly.core.tolerances import CANCELLATION, EXACT, settled
+from pyomo_mlpoly.core.tolerances import CANCELLATION, settled
 from pyomo_mlpoly.presolve.exact_lp import LinearRows
 
 Span = tuple[float, float]
@@ -27,6 +27,8 @@ _LEAST_GAIN = 1e-3
 _PADDING = 1e-7
 # A rounding error that no row can notice.
 _NEGLIGIBLE = 1e-3 * FEASIBILITY
+# Beyond this, a product can be a whole number by its rounding alone.
+_LARGEST_EXACT = 2.0**40
 # Of an ellipsoid that is used.
 _WORST_CONDITION = 1e6
 _MOST_IN_ELLIPSOID = 300
@@ -160,10 +162,10 @@ class ImpliedBounds:
         if len(open_terms) > 1 or not size < math.inf:
             return []
         total, moved, reason = math.fsum(finite), [], self._reason(side)
+        is_exact = size <= _LARGEST_EXACT and all(value % 1 == 0 for value in (side.limit, *finite))
+        error = 0 if is_exact else CANCELLATION * size
         for place in open_terms or range(len(least)):
             room = side.limit - total + (0 if open_terms else least[place])
-            is_exact = size <= EXACT and room == round(room)
-            error = 0 if is_exact else CANCELLATION * size
             room = settled(room, size) if error < _NEGLIGIBLE else room + error
             weight, factors = side.terms[place]
             for factor in factors:

@@ -63,7 +63,8 @@ def with_floor(result: Result, problem: Problem, squares: Squares | None, contro
     if not squares or result.status in (Status.INFEASIBLE, Status.UNBOUNDED):
         return result
     floor = forms.floor_of(problem, squares)
-    result = replace(result, bound=min(max(result.bound, floor), result.objective))
+    objective = max(result.objective, floor)  # a value below the floor is so by its rounding
+    result = replace(result, objective=objective, bound=min(max(result.bound, floor), objective))
     if is_closed(result.objective, result.bound, control.rel_gap):
         return replace(result, status=Status.OPTIMAL)
     return (

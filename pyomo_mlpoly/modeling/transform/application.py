@@ -154,11 +154,10 @@ def _square_rows(lifting: Lifting, parts: Sequence[Expanded]) -> Rows:
 def _record_premises(
     additions: Sequence[Addition], premises: Premises, earlier: Sequence[tuple[Any, Record]]
 ) -> None:
-    """Each new block answers for all that this call relied on, and for the earlier bounds that it uses."""
+    """Each new block answers for all that this call relied on, and for the earlier bounds that it may use."""
     own = premises.recorded({id(part): new for addition in additions for part, _, new in addition.rewritten})
     for addition in additions:
-        bounded = {id(variable) for variable, _, _ in addition.record["implied"]}
-        lenders = (old for _, old in earlier if any(id(item[0]) in bounded for item in old["implied"]))
+        lenders = [old for _, old in earlier if old["implied"] and (own or addition.record["implied"])]
         addition.record["premises"] = [*own, *(premise for old in lenders for premise in old["premises"])]
 
 

@@ -8,7 +8,7 @@ from collections.abc import Iterable, Iterator
 from typing import Any
 
 from pyomo_mlpoly.errors import MlpolyError
-from pyomo_mlpoly.modeling.expand.atoms import is_binary, is_whole
+from pyomo_mlpoly.modeling.expand.atoms import bounds_of, is_binary, is_whole
 from pyomo_mlpoly.modeling.expand.polynomials import Span, number
 from pyomo_mlpoly.modeling.expand.syntax import Kind, kind_of
 from pyomo_mlpoly.modeling.expand.walker import Reading, Walker
@@ -66,6 +66,8 @@ def _changes(block: Any, record: Record, model: Any) -> Iterator[str]:
     for expression, lower, upper in record["spans"]:
         low, high = walker.atoms.span(walker.expand(expression))
         lower, upper = number(lower), number(upper)
+        if id(expression) in walker.atoms.binaries:  # by now, and perhaps with tighter bounds still
+            low, high = max(low, bounds_of(expression)[0]), min(high, bounds_of(expression)[1])
         if kind_of(expression) is Kind.VARIABLE and expression.is_integer() and high - low < math.inf:
             low, high = math.ceil(low - 1e-9), math.floor(high + 1e-9)
         slack = 1e-9 * max(abs(lower), abs(upper))

@@ -149,7 +149,7 @@ def test_a_condition_in_params_does_not_make_the_next_one_a_constant():
     assert optimum(m, "mlpoly") == 0
     m.o.expr += pyo.Expr_if(m.a >= 1, 9, 0)
     with pytest.raises(MlpolyError, match="Expr_if"):
-        optimum(m, "mlpoly")
+        optimum(m, "mlpoly.highs")
 
 
 def nested_sums(m, depth):

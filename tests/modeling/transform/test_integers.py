@@ -48,6 +48,30 @@ def test_of_two_integers_the_wide_one_gets_no_bits():
     assert (m.n.value, m.k.value) == (5000, 2)
 
 
+def test_a_continuous_factor_that_an_equation_gives_needs_no_lp():
+    m = integers(n=(0, None))
+    m.p = pyo.Var(bounds=(77.2, 120))
+    m.demand = pyo.Constraint(expr=m.n == 301 - 2 * m.p)
+    m.o = maximise(m.p * m.n)
+    pyo.SolverFactory("mlpoly").solve(m, options={"method": "elimination"})
+    assert (m.n.value, m.p.value) == (146, 77.5)
+
+
+def test_a_continuous_factor_of_a_chain_stays_continuous():
+    m = integers(n=(0, 3))
+    m.x, m.f = pyo.Var(range(9), domain=pyo.Binary), pyo.Var(bounds=(0, 0.75))
+    m.o = maximise((m.f + m.x[0]) * math.prod(1 + 0.5 * x for x in m.x.values()) + 2 * m.n - m.n**2)
+    assert optimum(m, "mlpoly") == pytest.approx(1.75 * 1.5**9 + 1)
+
+
+def test_an_integer_may_be_narrowed_to_one_value():
+    m = integers(n=(1, 6))
+    m.o = maximise(m.n**2)
+    transform(m)
+    m.n.setub(1)
+    assert optimum(m, "mlpoly") == 1
+
+
 def test_a_second_call_uses_the_same_bits():
     m, twin = pair(), pair()
     first = transform(m, "standard")
