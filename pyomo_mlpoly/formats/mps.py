@@ -189,10 +189,10 @@ class _Parser:
         if (name := fields[0]) not in self._variables:
             self._variables[self._new_name(name)] = Variable(integer=self._in_integers)
         for row, text in zip(fields[1::2], fields[2::2], strict=True):
-            entries = self._linear[self._known_row(row)]
-            if name in entries:
+            entries, value = self._linear[self._known_row(row)], self._number(text)
+            if value and entries.get(name):  # SCIP writes a 0 for each product that holds the column
                 raise self._error(f"{quoted(name)} has a second coefficient in {quoted(row)}. Keep one.")
-            entries[name] = self._number(text)
+            entries[name] = value or entries.get(name, 0.0)
 
     def _check_set(self, name: str) -> None:
         if self._sets.setdefault(self._section, name) != name:

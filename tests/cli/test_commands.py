@@ -167,7 +167,7 @@ def test_a_bound_from_the_rows_is_used_in_a_conversion_on_request(mlpoly, tmp_pa
 
 
 def test_a_forced_local_search_claims_no_proof(mlpoly, tmp_path):
-    file = written(tmp_path, "hard.py", "from tests.modeling.support import hard\nmodel = hard()")
+    file = written(tmp_path, "small.py", HARD.replace("45", "16"))
     runs = [mlpoly("solve", file, "--method", "local_search", "--seed", 3, "--json") for _ in range(2)]
     first, second = (json.loads(out) for _, out, _ in runs)
     assert first["status"] == "feasible"

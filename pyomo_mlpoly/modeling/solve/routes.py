@@ -62,12 +62,13 @@ def route_for(model: Any, backend: str | None, config: ConfigDict, control: Cont
 
 
 def _has_wide_products(compiled: Compiled) -> bool:
-    """Whether the bits of two wide integers are multiplied, which a search on the integers avoids."""
+    """Whether a wide integer is multiplied by another or by a continuous factor, in its bits."""
     digits_of = compiled.lifting.atoms.digits_of
-    wide = {bit: digits.atom for bit, digits in digits_of.items() if len(digits.bits) >= _MANY_BITS}
+    wide = {bit for bit, digits in digits_of.items() if len(digits.bits) >= _MANY_BITS}
     if not wide or compiled.added:
         return False
-    return any(sum(atom & ~1 in wide for atom in monomial) > 1 for monomial in compiled.lifting.monomials)
+    counts = ((sum(atom & ~1 in wide for atom in term), term[0] < 0) for term in compiled.lifting.monomials)
+    return any(count + is_gate > 1 for count, is_gate in counts)
 
 
 def _in_bits_first(

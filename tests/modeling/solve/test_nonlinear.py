@@ -7,6 +7,7 @@ import signal
 import subprocess
 import sys
 
+import numpy as np
 import pyomo.environ as pyo
 import pytest
 
@@ -242,10 +243,31 @@ def test_more_solves_than_scip_has_room_for_threads():
 @pytest.mark.parametrize(("work", "method"), [(1e-6, "scip"), (100, "^((?!scip).)*$")])
 def test_wide_integers_go_to_scip_after_some_work_of_our_own(monkeypatch, work, method):
     monkeypatch.setattr(routes, "_WORK_IN_BITS", work)
-    rows = "9*n**2 + 5*n*k + 6*k**2 <= 9000", "n*k*a <= 150"
-    m = model("7*n**2 - 3*n*k + 4*k**2 - 190.5*n - 170*k - 9*a*b", *rows, n=(0, 40), k=(0, 40))
-    expected = enumerated(m)
+    m, matrix, gains = (
+        pyo.ConcreteModel(),
+        np.eye(4) * 9 + np.arange(16).reshape(4, 4) % 5,
+        [190, 170, 99, 240],
+    )
+    m.n = pyo.Var(range(4), domain=pyo.Integers, bounds=(0, 31))
+    n, grid = np.array(list(m.n.values())), np.indices([32] * 4).reshape(4, -1)
+    m.o = pyo.Objective(expr=n @ matrix @ n - gains @ n)
+    m.row = pyo.Constraint(expr=n @ n + n[0] * n[3] <= 150)
+    values = (grid * (matrix @ grid)).sum(axis=0) - gains @ grid
+    expected = values[(grid * grid).sum(axis=0) + grid[0] * grid[3] <= 150].min()
     results = solver_named("mlpoly").solve(m)
     assert pyo.check_optimal_termination(results)
     assert pyo.value(m.o) == results.problem.lower_bound == expected
     assert re.search(method, results.solver.algorithm)
+
+
+def test_a_dense_convex_quadratic_has_the_optimum_of_the_formula():
+    rng, m = np.random.default_rng(0), pyo.ConcreteModel()
+    root, gains = rng.normal(size=(6, 6)), rng.normal(size=6)
+    matrix = root @ root.T + np.eye(6)
+    m.x = pyo.Var(range(6), bounds=(-9, 9), initialize=0)
+    x, square = np.array(list(m.x.values())), gains @ np.linalg.solve(matrix, gains)
+    risk = sum(matrix[i, j] * x[i] * x[j] for i in range(6) for j in range(6))
+    m.o = pyo.Objective(expr=gains @ x - risk, sense=pyo.maximize)
+    assert optimum(m, "mlpoly") == pytest.approx(square / 4, abs=3e-6)
+    m.o.expr, m.row = gains @ x, pyo.Constraint(expr=risk <= 1)
+    assert optimum(m, "mlpoly") == pytest.approx(math.sqrt(square), abs=3e-6)

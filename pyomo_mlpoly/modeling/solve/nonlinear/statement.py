@@ -25,6 +25,8 @@ from pyomo_mlpoly.modeling.expand.atoms import Opaque
 from pyomo_mlpoly.modeling.expand.description import describe_atom
 from pyomo_mlpoly.modeling.expand.polynomials import Monomial, Polynomial, add, is_constant, quantities
 from pyomo_mlpoly.modeling.solve.compiler import Compiled
+from pyomo_mlpoly.modeling.solve.nonlinear.convex import as_squares
+from pyomo_mlpoly.modeling.transform.lifting import Lifting
 from pyomo_mlpoly.relaxations.standard import standard
 
 _FUNCTIONS: dict[str, Callable[[Any], Any]] = {
@@ -40,6 +42,8 @@ _ZERO = 1e-9  # SCIP takes smaller numbers for 0
 _LEAST = 1e-5  # a linear row is scaled up until its smallest entry is well clear of that
 _LEAST_ARGUMENT = 1e-8  # of a logarithm; SCIP mistakes the minimum of one that is not kept from 0
 _LARGEST_COPY = 500  # nodes; SCIP copies an inner expression for each use, so a larger one gets a variable
+# On dense rows these two take most of SCIP's time, and find little.
+_FOR_DENSE_ROWS = {"separating/aggregation/freq": -1, "heuristics/randrounding/freq": -1}
 
 
 class _Row(NamedTuple):
@@ -85,16 +89,17 @@ class Statement:
         program, count = self.program, len(lower)
         low, high = np.r_[lower, program.lower[count:]], np.r_[upper, program.upper[count:]]
         tree.load(replace(program, cost=program.cost * with_objective, lower=low, upper=high))
+        levels = [tree.scip.addVar(lb=None, obj=1.0)] if self._objective and with_objective else []
+        tree.columns += levels
         terms = _Terms(tree, self._lifting)
         for row in self._rows:
-            tree.scip.addCons(ExprCons(terms.sum(row.body), lhs=side(row.lower), rhs=side(row.upper)))
-        if self._objective and with_objective:
-            body = terms.sum(self._objective)
-            tree.columns.append(level := tree.scip.addVar(lb=None, obj=1.0))
-            tree.scip.addCons(body - level <= 0)
+            body = terms.sum(row.body) if row.lower > -math.inf else terms.bounded_above(row.body)
+            tree.scip.addCons(ExprCons(body, lhs=side(row.lower), rhs=side(row.upper)))
+        for level in levels:
+            tree.scip.addCons(terms.bounded_above(self._objective) - level <= 0)
 
     def start(self, point: Floats, objective: float) -> Floats:
-        """The columns at a feasible point that has this value."""
+        """The first columns at a feasible point that has this value: the program's, then the objective's."""
         full = self.formulation.graph.lift(point)
         level = self.scale * (objective - self.program.offset) - self.program.cost @ full
         return np.append(full, level) if self._objective else full
@@ -159,8 +164,9 @@ def _rows(constraint: Any, sides: Sequence[Polynomial | None]) -> Iterator[_Row]
 class _Terms:
     """Polynomials over atoms as SCIP's expressions. A product of binaries is its lifted column."""
 
-    def __init__(self, tree: Tree, lifting: Any) -> None:
+    def __init__(self, tree: Tree, lifting: Lifting) -> None:
         self._tree = tree
+        self._lifting = lifting
         self._column = lifting.column
         self._known: dict[int, Any] = {}
         self._sizes: dict[int, int] = {}
@@ -190,6 +196,20 @@ class _Terms:
         while len(summands) > 1:  # in pairs, since each addition copies its operands
             summands = [reduce(operator.add, summands[i : i + 2]) for i in range(0, len(summands), 2)]
         return summands[0]
+
+    def bounded_above(self, polynomial: Polynomial) -> Any:
+        """The sum, for a row in which convexity helps. Each square gets a variable for its base."""
+        if (split := as_squares(self._lifting, polynomial)) is None:
+            return self.sum(polynomial)
+        (rest, columns, factor, own), tree = split, self._tree
+        squares = {Term(tree.columns[column], tree.columns[column]): own for column in columns}
+        tree.scip.setParams(_FOR_DENSE_ROWS)
+        for weights in factor.tolist():
+            base = {Term(tree.columns[column]): w for column, w in zip(columns, weights, strict=True) if w}
+            tree.columns.append(variable := tree.scip.addVar(lb=None))
+            tree.scip.addCons(Expr(base) - variable == 0)
+            squares[Term(variable, variable)] = 1.0
+        return self.sum(rest) + Expr(squares)
 
     def _variable(self, monomial: Monomial) -> Any:
         return self._tree.columns[self._column[monomial]]
