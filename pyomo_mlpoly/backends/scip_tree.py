@@ -22,6 +22,9 @@ from pyomo_mlpoly.core.control import Control
 from pyomo_mlpoly.core.program import Program
 from pyomo_mlpoly.core.rows import Rows
 
+if not hasattr(pyscipopt.Model, "optimizeNogil"):
+    raise ImportError(f"PySCIPOpt {pyscipopt.__version__} is too old, and must be upgraded to 5.5 or later")
+
 CLOSED = ("optimal", "gaplimit")
 STOPPED = ("userinterrupt", "timelimit")
 NO_FINITE_BOUND = ("unbounded", "inforunbd")

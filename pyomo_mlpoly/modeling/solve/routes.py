@@ -14,7 +14,7 @@ from pyomo.core import Objective
 from pyomo_mlpoly.backends import registry
 from pyomo_mlpoly.backends.protocol import SolverFailure
 from pyomo_mlpoly.core.arrays import Floats
-from pyomo_mlpoly.core.control import Control
+from pyomo_mlpoly.core.control import Control, Progress
 from pyomo_mlpoly.core.result import Result, Status
 from pyomo_mlpoly.cuts.separator import DEFAULT_FAMILIES
 from pyomo_mlpoly.errors import MlpolyError
@@ -27,6 +27,7 @@ from pyomo_mlpoly.solving import reformulations
 _MANY_BITS = 5  # from a range of 16 on, branching on bits sees too little of an integer's size
 # Our own methods settle a model of few such integers within this work, or this share of the time limit.
 _WORK_IN_BITS, _SHARE_IN_BITS = 1.0, 0.2
+_GLANCE = 0.05  # the work with continuous variables, where bits leave us only branch and cut
 
 
 @dataclass(frozen=True)
@@ -75,7 +76,8 @@ def _in_bits_first(
     in_bits: Compiled, on_scip: Route, config: ConfigDict, control: Control, start: Floats | None
 ) -> Result:
     """A little work by our own methods, and then SCIP from the best point."""
-    budget = min(_WORK_IN_BITS, _SHARE_IN_BITS * control.limit)
+    is_discrete = all(variable is None or variable.is_integer() for variable in in_bits.variables)
+    budget = min(_WORK_IN_BITS if is_discrete else _GLANCE, _SHARE_IN_BITS * control.limit)
     try:
         first = _automatic(in_bits, config, replace(control, budget=budget), start_of(in_bits))
     except SolverFailure:
@@ -86,7 +88,11 @@ def _in_bits_first(
         first = replace(first, point=(start := on_scip.compiled.problem.complete(nodes)))
     if first.status not in (Status.TIME_LIMIT, Status.FEASIBLE) or control.stopped():
         return first
-    return merged(first, on_scip.search(control, start))
+
+    def notify(progress: Progress) -> None:
+        control.notify(replace(progress, bound=max(progress.bound, first.bound)))
+
+    return merged(first, on_scip.search(replace(control, notify=notify), start))
 
 
 def _why_not_scip(backend: str | None, config: ConfigDict) -> str:

@@ -246,14 +246,14 @@ def test_wide_integers_go_to_scip_after_some_work_of_our_own(monkeypatch, work, 
     m, matrix, gains = (
         pyo.ConcreteModel(),
         np.eye(4) * 9 + np.arange(16).reshape(4, 4) % 5,
-        [190, 170, 99, 240],
+        [570, 510, 299, 720],
     )
     m.n = pyo.Var(range(4), domain=pyo.Integers, bounds=(0, 31))
     n, grid = np.array(list(m.n.values())), np.indices([32] * 4).reshape(4, -1)
     m.o = pyo.Objective(expr=n @ matrix @ n - gains @ n)
-    m.row = pyo.Constraint(expr=n @ n + n[0] * n[3] <= 150)
+    m.row = pyo.Constraint(expr=n @ n + n[0] * n[3] <= 900)
     values = (grid * (matrix @ grid)).sum(axis=0) - gains @ grid
-    expected = values[(grid * grid).sum(axis=0) + grid[0] * grid[3] <= 150].min()
+    expected = values[(grid * grid).sum(axis=0) + grid[0] * grid[3] <= 900].min()
     results = solver_named("mlpoly").solve(m)
     assert pyo.check_optimal_termination(results)
     assert pyo.value(m.o) == results.problem.lower_bound == expected
