@@ -47,7 +47,7 @@ def answers(program: Program, control: Control, box: tuple[Floats, Floats] | Non
     lower, upper = box or (program.lower, program.upper)
     moving = program.lower < program.upper
     fixed = np.where(moving, 0.0, program.lower)
-    rows = program.rows.substitute(np.arange(len(fixed)), 1.0 * moving, fixed)
+    rows = program.rows.substitute(np.arange(len(fixed)), moving.astype(float), fixed)
     offset = math.fsum([program.offset, *(program.cost * fixed)[fixed != 0].tolist()])
     true = replace(program, lower=lower, upper=upper)
     free = Program(

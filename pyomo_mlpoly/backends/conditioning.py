@@ -92,7 +92,7 @@ def _conditioned_rows(rows: Rows, lower: Floats, upper: Floats) -> Rows | None:
     rows = scaled_rows(rows, np.maximum(_scale_into(rows.largest(), *_ROW_EXPONENTS), 1))
     size = rows.size(constants)
     if not (free.all() and rows.values.all()):
-        rows = rows.substitute(np.arange(len(free)), 1.0 * free, constants)
+        rows = rows.substitute(np.arange(len(free)), free.astype(float), constants)
     empty = np.diff(rows.starts) == 0
     if (np.maximum(rows.lower, -rows.upper) > FEASIBILITY + ROUNDING * size)[empty].any():
         return None

@@ -23,7 +23,7 @@ from pyomo_mlpoly.core.tolerances import COMPUTED
 Event: TypeAlias = highspy.cb.HighsCallbackType
 _LP_EVENTS = (Event.kCallbackSimplexInterrupt, Event.kCallbackIpmInterrupt)
 _TREE_EVENTS = (Event.kCallbackMipInterrupt, Event.kCallbackMipImprovingSolution)
-_CALL_LPS, _NODE_LPS = 2, 5  # what the MIP solver does unseen, for each callback and node, in LPs
+_UNSEEN_LPS, _LEAN_UNSEEN_LPS = 8.0, 0.6  # the MIP solver's work beside pivots, for each callback or node
 STOPPED = (HighsModelStatus.kTimeLimit, HighsModelStatus.kInterrupt)
 
 # An older HiGHS ignores the options that it does not know.
@@ -135,7 +135,7 @@ class LpRunner:
 
     def run(self, control: Control, work: float = 0.0) -> HighsModelStatus:
         """``work`` is to be counted besides. After a stop, the instance may be ``left_running``."""
-        worker, statuses = Worker(control), []
+        worker, statuses = Worker(control), list[HighsModelStatus]()
         worker.halt = lambda: None if statuses else halt(self._highs)
         work += self.prices.lp
 
@@ -173,6 +173,7 @@ def search(session: Session) -> Ending:
         expect(highs.setSolution(program.n_columns, columns, session.point), "the start")
 
     prices, nodes, pivots = session.prices, 0, 0
+    unseen = prices.lp * (_LEAN_UNSEEN_LPS if session.lean else _UNSEEN_LPS)
 
     @session.worker.guarded
     def note(event: Event, data: Any) -> None:
@@ -187,7 +188,7 @@ def search(session: Session) -> Ending:
             more_nodes = max(data.mip_node_count - nodes, 0)
             more_pivots = max(getattr(data, "mip_total_lp_iterations", 0) - pivots, 0)
             nodes, pivots = nodes + more_nodes, pivots + more_pivots
-            session.spend(prices.lp * (_CALL_LPS + _NODE_LPS * more_nodes) + prices.pivot * more_pivots)
+            session.spend(unseen * (1 + more_nodes) + prices.pivot * more_pivots)
 
     def listen(event: Event, data: Any) -> bool:
         note(event, data)

@@ -89,7 +89,7 @@ def tightened(program: Program, whole: Bools, incumbent: float) -> tuple[Program
         return replace(program, rows=never), np.ones(program.n_columns)
     lower, upper = np.where(whole, box[0], program.lower), np.where(whole, box[1], program.upper)
     moving, reach = lower < upper, reaches(*box)
-    rows = program.rows.substitute(np.arange(len(lower)), 1.0 * moving, np.where(moving, 0, lower))
+    rows = program.rows.substitute(np.arange(len(lower)), moving.astype(float), np.where(moving, 0, lower))
     rows = rows.take(np.diff(rows.starts) > 0)  # the others hold, or there would be no box
     negligible = (
         np.abs(rows.values) * reach[rows.columns]
