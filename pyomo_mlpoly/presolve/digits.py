@@ -47,7 +47,7 @@ class InBits:
         original, rows, polynomials = self._original, self._original.rows, self._polynomials
         count = len(self._kept)
         for node, weights in self._fresh.items():
-            bits = [((count + place,), float(weight)) for place, weight in enumerate(weights)]
+            bits: _Terms = [((count + place,), float(weight)) for place, weight in enumerate(weights)]
             polynomials[node], count = [((), original.lower[node]), *bits], count + len(bits)
         for node, row in self._links.items():
             entries = slice(rows.starts[row], rows.starts[row + 1])

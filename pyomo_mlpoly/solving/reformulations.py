@@ -7,21 +7,30 @@ long ones become secants.
 from __future__ import annotations
 
 import math
-from dataclasses import replace
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
 from pyomo_mlpoly.core.arrays import Bools, Floats
-from pyomo_mlpoly.core.control import Control, Progress
+from pyomo_mlpoly.core.control import Control, Either, Progress
+from pyomo_mlpoly.core.formulation import Formulation
 from pyomo_mlpoly.core.precision import is_closed
 from pyomo_mlpoly.core.problem import Problem
 from pyomo_mlpoly.core.ranges import binary_nodes, least_objective
 from pyomo_mlpoly.core.result import Result, Status
+from pyomo_mlpoly.core.rows import Rows
 from pyomo_mlpoly.core.squares import Squares
-from pyomo_mlpoly.methods.outcome import merged
+from pyomo_mlpoly.methods.branch_and_cut.on_backend import branch_and_cut
+from pyomo_mlpoly.methods.outcome import known, merged
 from pyomo_mlpoly.presolve import square_forms as forms
 from pyomo_mlpoly.presolve.digits import in_bits
+from pyomo_mlpoly.presolve.packing import packing
+from pyomo_mlpoly.presolve.reduction import Reduction
+from pyomo_mlpoly.presolve.rlt import multiplied_rows
 from pyomo_mlpoly.presolve.substitution import unused_edges
+from pyomo_mlpoly.relaxations.standard import standard
 from pyomo_mlpoly.solving import automatic
 
 _GENERAL_METHODS = ("auto", "branch_and_cut")
@@ -34,9 +43,22 @@ _TRIAL_SHARE, _LONGEST_TRIAL = 0.3, 20.0
 # Squares whose weights differ by this factor are penalties and costs, rather than terms of one sum.
 _TIER = 8.0
 # Secants pay if they leave at most this share of the products.
-_SHARE_LEFT = 0.3
+_SHARE_LEFT = 0.6
 # A wider K has secants whose numbers strain a solver, and too many of them.
 _WIDEST_MULTIPLE, _MOST_SECANTS = 1_000, 100_000
+
+
+@dataclass(frozen=True)
+class _Searcher:
+    """How a form is searched, and how one with secants is, whose integers must stay as they are.
+
+    A first look at the problem gets ``long_look`` of work if it has few binaries, and else ``glance``.
+    """
+
+    search: Callable[[Problem, Control, Floats | None], Result]
+    on_secants: Callable[[Problem, Control, Floats | None], Result]
+    long_look: float = 0.0
+    glance: float = 0.0
 
 
 def solve(
@@ -48,14 +70,76 @@ def solve(
     method: str = "auto",
 ) -> Result:
     """Minimise ``problem``, as ``automatic.solve`` does."""
+    search = partial(_in_bits, method=method)
+    if method not in _GENERAL_METHODS:
+        return with_floor(search(problem, control, start), problem, squares, control)
+
+    def on_secants(form: Problem, control: Control, start: Floats | None) -> Result:
+        return automatic.solve(form, control, start=start, method=method)
+
+    searcher = _Searcher(search, on_secants, _LONG_LOOK if method == "auto" else _GLANCE, _GLANCE)
+    return _solved(problem, squares, control, start, searcher)
+
+
+def on_backend(
+    problem: Problem,
+    squares: Squares | None,
+    backend: str,
+    control: Control,
+    *,
+    formulation: Formulation | None,
+    families: Sequence[str],
+    start: Floats | None,
+) -> Result:
+    """The same by ``branch_and_cut`` alone. ``formulation`` is for the problem as it is."""
+
+    def search(form: Problem, control: Control, start: Floats | None) -> Result:
+        if form is problem:
+            return branch_and_cut(
+                form, backend, control, formulation=formulation, families=families, start=start
+            )
+        reduction = packing(form) or Reduction.same_nodes(form, form)
+        spent, over = 0.0, Either(control.interrupt)
+
+        def checkpoint(work: float, point: Floats | None = None, bound: float = -math.inf) -> None:
+            nonlocal spent
+            if (spent := spent + work) >= control.budget:
+                over.set()
+
+        own, rows = (
+            replace(control, interrupt=over, checkpoint=checkpoint),
+            tight_formulation(reduction.problem),
+        )
+        start = reduction.project(start)
+        result = branch_and_cut(
+            reduction.problem, backend, own, formulation=rows, families=families, start=start
+        )
+        status = Status.TIME_LIMIT if result.status is Status.INTERRUPTED else result.status
+        return replace(_back(form, result), status=status)
+
+    return _solved(problem, squares, control, start, _Searcher(search, search))
+
+
+def tight_formulation(
+    problem: Problem, squares: Squares | None = None, written: Formulation | None = None
+) -> Formulation | None:
+    """The written rows, with RLT rows and those of the squares. None if there are none of these."""
+    graph, more, _ = multiplied_rows(problem) if len(problem.rows) else (problem.graph, Rows.empty(), None)
+    if squares:
+        more = Rows.stack(more, squares.rows(problem.graph.n_columns))
+    if not len(more):
+        return written
+    rows = Rows.stack(standard(graph).rows, more)
+    return Formulation(graph, Rows.stack(rows, written.rows.without(rows)) if written else rows)
+
+
+def _solved(
+    problem: Problem, squares: Squares | None, control: Control, start: Floats | None, searcher: _Searcher
+) -> Result:
     if not squares:
-        return _in_bits(problem, control, start, method)
+        return searcher.search(problem, control, start)
     control = _within(control, forms.floor_of(problem, squares), math.inf)
-    if method in _GENERAL_METHODS:
-        result = _by_squares(problem, squares, control, start, method)
-    else:
-        result = _in_bits(problem, control, start, method)
-    return with_floor(result, problem, squares, control)
+    return with_floor(_by_squares(problem, squares, control, start, searcher), problem, squares, control)
 
 
 def with_floor(result: Result, problem: Problem, squares: Squares | None, control: Control) -> Result:
@@ -118,25 +202,28 @@ def _in_bits(problem: Problem, control: Control, start: Floats | None, method: s
 
 
 def _by_squares(
-    problem: Problem, squares: Squares, control: Control, start: Floats | None, method: str
+    problem: Problem, squares: Squares, control: Control, start: Floats | None, searcher: _Searcher
 ) -> Result:
     floor, penalties = forms.floor_of(problem, squares), _penalties(problem, squares)
-    if not (penalties.any() or _for_secants(problem, squares, 0.0).any()):
-        return _in_bits(problem, control, start, method)
-    is_small = np.count_nonzero(binary_nodes(problem)) <= _FEW_BINARIES and method == "auto"
-    best = _in_bits(problem, _with_budget(control, _LONG_LOOK if is_small else _GLANCE), start, method)
+    if control.stopped() or not (penalties.any() or _for_secants(problem, squares, 0.0).any()):
+        return searcher.search(problem, control, start)
+    is_small = np.count_nonzero(binary_nodes(problem)) <= _FEW_BINARIES
+    if work := searcher.long_look if is_small else searcher.glance:
+        best = searcher.search(problem, _with_budget(control, work), start)
+    else:
+        best = known(problem, None if start is None else problem.complete(start))
     best = replace(best, bound=min(max(best.bound, floor), best.objective))
     if penalties.any() and not _is_over(best, control):
-        best = _by_equations(problem, squares, penalties, control, best, method)
+        best = _by_equations(problem, squares, penalties, control, best, searcher)
     if _is_over(best, control):
         return best
     excess = max(best.objective - floor, 0.0) if best.point is not None else math.inf
     if not (chosen := _for_secants(problem, squares, excess)).any():
-        return merged(best, _in_bits(problem, control, best.point, method))
+        return merged(best, searcher.search(problem, control, best.point))
     # This form holds every point that is as good as the best one, so its bounds are valid.
     form = forms.as_secants(problem, squares, chosen, *forms.multiples_within(squares, excess))
     start = None if best.point is None else forms.with_multiples(problem, squares, chosen, best.point)
-    return merged(best, _back(problem, automatic.solve(form, _other(control), start=start, method=method)))
+    return merged(best, _back(problem, searcher.on_secants(form, _other(control), start)))
 
 
 def _back(problem: Problem, result: Result) -> Result:
@@ -155,7 +242,7 @@ def _penalties(problem: Problem, squares: Squares) -> Bools:
 
 
 def _by_equations(
-    problem: Problem, squares: Squares, chosen: Bools, control: Control, best: Result, method: str
+    problem: Problem, squares: Squares, chosen: Bools, control: Control, best: Result, searcher: _Searcher
 ) -> Result:
     """Search the points at which the chosen squares are least.
 
@@ -168,14 +255,12 @@ def _by_equations(
     suffices = best.objective <= least + rise or (relaxed.cost.any() and most <= least + rise)
     budget = math.inf if suffices else min(_TRIAL_SHARE * control.limit, _LONGEST_TRIAL)
     inner = _within(_other(_with_budget(control, budget)), -math.inf, least + rise)
-    found = solve(
-        forms.as_equations(problem, squares, chosen), others, inner, start=best.point, method=method
-    )
+    found = _solved(forms.as_equations(problem, squares, chosen), others, inner, best.point, searcher)
     if found.status is Status.UNBOUNDED:
         return found
     if found.point is not None and found.bound > least + rise and not control.stopped():
         glance = _with_budget(control.silent(), _GLANCE)
-        least = max(least, solve(relaxed, others, glance, start=found.point, method=method).bound)
+        least = max(least, _solved(relaxed, others, glance, found.point, searcher).bound)
     inside = math.inf if found.status is Status.INFEASIBLE else found.bound
     is_proved = found.status is Status.OPTIMAL and inside <= least + rise
     status = Status.OPTIMAL if is_proved else Status.TIME_LIMIT
@@ -183,7 +268,7 @@ def _by_equations(
 
 
 def _for_secants(problem: Problem, squares: Squares, excess: float) -> Bools:
-    """The long squares on lattices, if nearly all the products go with them. ``excess`` narrows their K."""
+    """The long squares on lattices, if many of the products go with them. ``excess`` narrows their K."""
     low, high = forms.multiples_within(squares, excess)
     lengths = np.diff(squares.forms.starts)
     chosen = (squares.lattice.step > 0) & (lengths > 2) & (np.maximum(-low, high) <= _WIDEST_MULTIPLE)

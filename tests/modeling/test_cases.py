@@ -356,7 +356,7 @@ def test_a_month_of_fair_shifts_is_proved(solver):
     assert optimum(model, solver) == pytest.approx(1)
 
 
-@pytest.mark.parametrize("solver", ["mlpoly"])
+@pytest.mark.parametrize("solver", ["mlpoly", "mlpoly.highs"])
 def test_a_sum_of_squares_has_no_negative_bound_at_a_time_limit(solver):
     m, rng = indexed(60), random.Random(0)
     forms = [sum(rng.uniform(-1, 1) * x for x in m.x.values()) - rng.random() for _ in range(8)]

@@ -51,11 +51,15 @@ def test_the_floor_and_the_rows_hold_at_every_point(seed):
 
 @pytest.mark.parametrize("seed", range(40))
 def test_equations_and_secants_keep_the_optimum(seed, monkeypatch):
-    for name in ("_GLANCE", "_LONG_LOOK"):
-        monkeypatch.setattr(reformulations, name, 0.0)  # or the first look would settle so small a problem
+    monkeypatch.setattr(reformulations, "_LONG_LOOK", 0.0)  # which would settle so small a problem
     model, values = with_squares(seed)
     compiled = compile_model(model)
-    result = reformulations.solve(compiled.problem, compiled.squares, Control())
+    problem, squares = compiled.problem, compiled.squares
+    if seed % 3:
+        result = reformulations.solve(problem, squares, Control())
+    else:
+        options = {"formulation": compiled.formulation, "families": (), "start": None}
+        result = reformulations.on_backend(problem, squares, "highs", Control(), **options)
     assert result.status is Status.OPTIMAL
     place = int(result.point[:7] @ 2 ** np.arange(7)[::-1])
     assert (values[place], result.objective, result.bound) == pytest.approx([values.min()] * 3, abs=1e-6)

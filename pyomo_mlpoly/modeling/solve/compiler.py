@@ -39,8 +39,8 @@ from pyomo_mlpoly.modeling.transform.freshness import check_fresh, implied_by
 from pyomo_mlpoly.modeling.transform.lifting import Lifting, lift
 from pyomo_mlpoly.modeling.transform.record import Record, added_blocks, definitions, record_of
 from pyomo_mlpoly.modeling.transform.valid_rows import squares_of
-from pyomo_mlpoly.presolve.rlt import multiplied_rows
 from pyomo_mlpoly.relaxations.standard import standard
+from pyomo_mlpoly.solving.reformulations import tight_formulation
 
 
 class NotLinearError(MlpolyError):
@@ -71,14 +71,6 @@ class Compiled:
     def variables(self) -> list[Any]:
         return self.lifting.variables
 
-    @property
-    def gated_bits(self) -> int:
-        """How many bits multiply a continuous variable. With many, spatial branching does better."""
-        atoms = self.lifting.atoms
-        gates = (link for link in self.lifting.links if atoms.is_variable(link[0]))
-        switches = (link[1:] for link in gates if atoms.items[link[0]].is_continuous())
-        return len(atoms.digits_of.keys() & set(chain.from_iterable(switches)))
-
     @cached_property
     def tightened(self) -> Problem:
         """The problem with the rows of its squares, for an LP bound. It has the same solutions."""
@@ -90,16 +82,7 @@ class Compiled:
     @cached_property
     def formulation(self) -> Formulation | None:
         """For branch and cut: the written rows, those of squares and RLT rows, if there are any."""
-        problem = self.problem
-        graph, more, _ = (
-            multiplied_rows(problem) if len(problem.rows) else (problem.graph, Rows.empty(), None)
-        )
-        if self.squares:
-            more = Rows.stack(more, self.squares.rows(problem.graph.n_columns))
-        if not len(more):
-            return self.written
-        rows = Rows.stack(standard(graph).rows, more)
-        return Formulation(graph, Rows.stack(rows, self.written.rows.without(rows)) if self.written else rows)
+        return tight_formulation(self.problem, self.squares, self.written)
 
 
 def compile_model(
