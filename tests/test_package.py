@@ -69,7 +69,7 @@ print(*sorted(name for name in (*pyo.TransformationFactory, *pyo.SolverFactory) 
     )
     loaded, registered = output.stdout.splitlines()
     assert loaded == "pyomo_mlpoly"
-    names = ["auto", "cbc", "complete_edge", "extended_flower", "glpk", "highs", "rmc", "standard"]
+    names = ["auto", "cbc", "complete_edge", "extended_flower", "glpk", "highs", "rmc", "scip", "standard"]
     assert registered.split() == ["mlpoly", *(f"mlpoly.{name}" for name in names)]
 
 

@@ -10,6 +10,10 @@ from pyomo_mlpoly.kernels.marks import helper, kernel
 MODULES = [
     "pyomo_mlpoly.methods.local_search.kernels",
     "pyomo_mlpoly.methods.message_passing.kernels",
+    "pyomo_mlpoly.methods.cycles.kernels",
+    "pyomo_mlpoly.methods.semidefinite.descent_kernels",
+    "pyomo_mlpoly.methods.semidefinite.proof_kernels",
+    "pyomo_mlpoly.methods.semidefinite.sparse_kernels",
 ]
 
 __all__ = ["MODULES", "Kernels", "helper", "kernel", "load_all", "stop_compiling_at_exit"]

@@ -19,12 +19,13 @@ import appdirs
 
 _PACKAGE = Path(__file__).resolve().parents[1]
 _STAMP = "complete"
+_TOOLS = ("compiling.py", "marks.py", "vectors.py")
 
 
 def folder_of(module: str) -> Path | None:
     """The module's folder in the first cache that can be written, under a hash of all that it depends on."""
     source = _PACKAGE.parent / f"{module.replace('.', '/')}.py"
-    files = [path.stat() for path in (source, *sorted(Path(__file__).parent.glob("*.py")))]
+    files = [path.stat() for path in (source, *(_PACKAGE / "kernels" / name for name in _TOOLS))]
     edition = _digest([(file.st_size, file.st_mtime_ns) for file in files])
     for root in _roots():
         with suppress(OSError):

@@ -15,6 +15,7 @@ from pyomo_mlpoly.kernels.marks import ARRAYS, ROLE
 
 _SCALARS = {"int": types.int64, "float": types.float64, "bool": types.boolean}
 _OPTIONS = {"error_model": "numpy", "fastmath": {"reassoc", "contract", "nsz"}, "no_cfunc_wrapper": True}
+_HELPER = {"_nrt": False, "no_cpython_wrapper": True, "forceinline": True}
 
 
 def compiled(module: str, folder: Path | None) -> SimpleNamespace:
@@ -27,7 +28,7 @@ def compiled(module: str, folder: Path | None) -> SimpleNamespace:
     kernels = [name for name, function in marked.items() if getattr(function, ROLE) == "kernel"]
     for name, function in marked.items():
         twin = FunctionType(function.__code__, names, name)
-        own = {"nogil": True} if name in kernels else {"_nrt": False, "no_cpython_wrapper": True}
+        own = {"nogil": True} if name in kernels else _HELPER
         names[name] = numba.njit(**_OPTIONS, **own)(twin)
     for name in kernels:
         if folder is not None:

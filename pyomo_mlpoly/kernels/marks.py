@@ -37,6 +37,8 @@ ARRAYS = {
     "Matrix": ("float64", 2),
 }
 ROLE = "kernel_role"
+WIDTH = 24
+"""The entries of a vector in ``vectors.py``. Sixteen make the semidefinite bound twice as slow."""
 
 
 def kernel(function: Function) -> Function:

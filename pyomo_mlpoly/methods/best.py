@@ -13,8 +13,6 @@ from pyomo_mlpoly.core.ranges import least_objective
 from pyomo_mlpoly.core.result import Result, Status
 from pyomo_mlpoly.methods.outcome import methods_of
 
-_RELATIVE = 1e-9
-
 
 class Best:
     """Every point is checked here. Every bound must be valid for the whole problem.
@@ -27,7 +25,6 @@ class Best:
     def __init__(self, problem: Problem, control: Control) -> None:
         self._problem, self._control = problem, control
         self._precision = Precision(problem, control.rel_gap)
-        self._floor = _RELATIVE * min(1.0, float(abs(problem.cost).max(initial=0)))
         self.point: Floats | None = None
         self.objective = self.cutoff = math.inf
         self.bound = least_objective(problem)
@@ -55,15 +52,10 @@ class Best:
         if not self._problem.is_feasible(full):
             return False
         self.point, self.objective, self._finder = full, objective, method
-        self.cutoff = min(self.cutoff, self._cutoff_at(objective))
+        self.cutoff = min(self.cutoff, self._precision.cutoff(objective))
         if method:
             self.report(Progress(method))
         return True
-
-    def _cutoff_at(self, objective: float) -> float:
-        size = min(abs(objective), abs(objective - self._problem.offset))
-        least_gain = 0.98 * self.step or max(_RELATIVE * size, self._floor)
-        return objective - max(least_gain, self._control.rel_gap * abs(objective))
 
     def raise_bound(self, method: str, bound: float) -> None:
         """Note that every point below the cutoff has at least this value."""

@@ -7,7 +7,7 @@ import math
 # A proof that is this much work away halves a promise. One that is further loses in proportion.
 _PATIENCE = 20.0
 # No forecast is trusted so far that a method starves.
-_LEAST_SHARE = 0.01
+_LEAST_SHARE = 0.001
 
 
 def outlook(forecast: float) -> float:

@@ -20,6 +20,9 @@ T = TypeVar("T")
 Steps = Generator[float, None, None]
 """A method's work, which yields the cost of each step: counted, never timed, in units of about a second."""
 
+KERNEL_DELAY = 0.15
+"""Loading Numba takes some tenths of a second, which a problem that ends within this work is spared."""
+
 
 @dataclass(frozen=True, eq=False)
 class Task:
@@ -46,12 +49,13 @@ class Task:
 class Method(ABC):
     """One way to solve one task. Making it is cheap; all work is in ``steps``.
 
-    It reads and improves ``task.best``, and may change these three as it learns:
+    It reads and improves ``task.best``, and may change these as it learns:
 
     Attributes:
         promise: Its share of the work, against the other methods' promises. 1 is an ordinary
             contender, 30 the clear favourite, and 0 gets no turn unless it is forced.
         ahead: The cost of its next step, where that is large. The step waits until it is earned.
+        delay: The work that the others get first, such as ``KERNEL_DELAY``.
         sure: The work that is certain to end the task, if it knows that.
     """
 
@@ -61,7 +65,7 @@ class Method(ABC):
     """The value of the option ``method`` that forces it."""
 
     promise = 1.0
-    ahead = 0.0
+    ahead = delay = 0.0
     sure = math.inf
     kernels: Kernels | None = None
     """What its next step needs. It gets no turn until they are compiled."""
@@ -92,6 +96,11 @@ class Method(ABC):
         else:
             self.ended = True
         return self.spent - before
+
+    def needing(self, *modules: Kernels) -> Steps:
+        """Steps that wait for these kernels, which are compiled side by side."""
+        for self.kernels in [module for module in modules if not module.ready()]:
+            yield 0.0
 
     def close(self) -> None:
         """Let go of threads and memory."""

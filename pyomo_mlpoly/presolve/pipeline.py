@@ -9,11 +9,13 @@ import numpy as np
 
 from pyomo_mlpoly.core.control import Control
 from pyomo_mlpoly.core.problem import Problem
+from pyomo_mlpoly.presolve.blocks import blocks
 from pyomo_mlpoly.presolve.clauses import clauses
 from pyomo_mlpoly.presolve.dominance import dominance
 from pyomo_mlpoly.presolve.epigraph import epigraph
 from pyomo_mlpoly.presolve.extremes import extremes
 from pyomo_mlpoly.presolve.linearized import linearized
+from pyomo_mlpoly.presolve.low_degree import low_degree
 from pyomo_mlpoly.presolve.packing import packing
 from pyomo_mlpoly.presolve.propagation import propagation
 from pyomo_mlpoly.presolve.reduction import Reduction
@@ -26,6 +28,8 @@ REDUCTIONS: tuple[Callable[[Problem], Reduction | None], ...] = (
     clauses,
     packing,
     dominance,
+    low_degree,
+    blocks,
 )
 
 _MOST_STEPS = 60

@@ -6,21 +6,27 @@ from pyomo_mlpoly.errors import OptionError
 from pyomo_mlpoly.methods.backtracking import Backtracking
 from pyomo_mlpoly.methods.bounded_search.method import BoundedSearch
 from pyomo_mlpoly.methods.branch_and_cut.method import BranchAndCut, OtherTree
+from pyomo_mlpoly.methods.cycles.method import Cycles
 from pyomo_mlpoly.methods.dolls.method import Dolls
 from pyomo_mlpoly.methods.elimination.method import Elimination
 from pyomo_mlpoly.methods.local_search.method import LocalSearch
 from pyomo_mlpoly.methods.message_passing.method import MessagePassing
 from pyomo_mlpoly.methods.protocol import Method
+from pyomo_mlpoly.methods.semidefinite.basic import BasicBound
+from pyomo_mlpoly.methods.semidefinite.method import Semidefinite
 
 REGISTRY: list[type[Method]] = [
     Backtracking,
     MessagePassing,
+    Cycles,
+    Semidefinite,
     Elimination,
     Dolls,
     BoundedSearch,
     BranchAndCut,
     OtherTree,
     LocalSearch,
+    BasicBound,
 ]
 
 

@@ -63,7 +63,7 @@ class Schedule:
                 "Use the method 'auto'."
             )
         methods = [kind(self.task) for kind, no in zip(self._kinds, refusals, strict=True) if not no]
-        return [method for method in methods if method.promise > 0] or methods[:1]
+        return [method for method in methods if method.promise > 0 or self.task.forced]
 
     def _next(self, methods: list[Method]) -> Method | None:
         """The method that is furthest behind its share, or None while all wait for their kernels."""
@@ -72,9 +72,9 @@ class Schedule:
         def lag(method: Method) -> tuple[int, float]:
             if method.sure <= affordable:
                 return 0, method.sure
-            if method.promise > 0:
-                return 1, (method.spent + method.ahead) / method.promise
-            return 2, method.sure
+            if method.promise <= 0:
+                return 3, method.sure
+            return 1 + (method.delay > self.spent), (method.spent + method.ahead) / method.promise
 
         ranked = sorted(methods, key=lag)
         return next((method for method in ranked if method.kernels is None or method.kernels.ready()), None)

@@ -1,5 +1,6 @@
 import importlib.util
 import multiprocessing
+import os
 import pickle
 import threading
 import time
@@ -10,7 +11,12 @@ import pytest
 from pyomo_mlpoly.core.control import Control
 from pyomo_mlpoly.methods.bounded_search import pieces
 from pyomo_mlpoly.methods.bounded_search import rounds as bounded
+from pyomo_mlpoly.methods.cycles.method import Cycles
 from pyomo_mlpoly.methods.jobs import StoppedError, run_jobs
+from pyomo_mlpoly.methods.local_search.method import LocalSearch
+from pyomo_mlpoly.methods.semidefinite.method import Semidefinite
+from tests.methods.quadratic import quadratic, spin_minimum
+from tests.methods.support import run
 from tests.methods.tables import exact
 from tests.methods.tables.problems import assert_optimal, dense_problem, exact_minimum, random_problem, shrink
 from tests.support import require
@@ -91,3 +97,24 @@ def test_an_interrupt_ends_the_jobs_on_threads():
     with pytest.raises(StoppedError):
         list(run_jobs(endless, lambda: "job", control))
     assert threading.active_count() <= before
+
+
+def die_elsewhere(job, watch):
+    if job != os.getpid():
+        os._exit(1)
+    return "done here"
+
+
+def test_a_lost_worker_loses_no_job():
+    jobs = iter([os.getpid()] * 5)
+    with ProcessPoolExecutor(2, multiprocessing.get_context("spawn")) as pool:
+        outcomes = list(run_jobs(die_elsewhere, lambda: next(jobs, None), Control(executor=pool)))
+    assert [outcome for _, outcome in outcomes] == ["done here"] * 5
+
+
+@pytest.mark.parametrize("kind", [Semidefinite, Cycles, LocalSearch])
+def test_the_kernels_jobs_run_on_an_executor(executor, kind):
+    problem, counting = quadratic(0, n=20, density=1), Counting(executor)
+    result = run(problem, [kind], Control(executor=counting, threads=2))
+    assert result.bound <= result.objective == spin_minimum(problem)
+    assert counting.sizes

@@ -13,6 +13,8 @@ from pyomo_mlpoly.methods.tables.method import TableMethod
 
 # Its forecasts are sound, and cheap to get, so a long one counts this many times against it.
 _SEVERITY = 4
+# With more variables than this, a problem too wide for any order is beyond the search.
+_MANY_NODES = 300
 
 
 class BoundedSearch(TableMethod):
@@ -22,6 +24,8 @@ class BoundedSearch(TableMethod):
         control, promise = self.task.control, self.promise
         record = yield from self.planned()
         self.ahead = first_round_seconds(record.plan)
+        if record.plan.order is None and len(record.plan.graph) > _MANY_NODES:
+            self.promise = promise = promise / 30
         yield 0.0
         rounds = Rounds(record, control)
         try:

@@ -21,6 +21,8 @@ from pyomo_mlpoly.methods.suspension import Suspension
 _SETUP, _SETUP_PER_ENTRY = 0.015, 6e-6
 # With this many costly products of three or more factors to a node, the LP's bound is hopeless.
 _CROWDED = 8
+# An LP over this many products takes seconds, and a tree of them is seldom finished.
+_MANY_PRODUCTS = 5000
 
 
 class BranchAndCut(Method):
@@ -34,6 +36,8 @@ class BranchAndCut(Method):
         self.ahead = _SETUP + _SETUP_PER_ENTRY * (len(graph.nodes) + len(problem.rows.values))
         crowded = ((graph.sizes > 2) & (problem.cost[graph.n_nodes :] > 0)).sum() >= _CROWDED * graph.n_nodes
         self.promise = 0.02 if crowded else 1.0
+        if products_dominate(problem):
+            self.promise /= 1 + graph.n_edges / _MANY_PRODUCTS
 
     def solve(self, control: Control) -> Result:
         return by_branch_and_cut(self.task.problem, control, self.task.best.point)

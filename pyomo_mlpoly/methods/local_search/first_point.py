@@ -66,5 +66,6 @@ def _annealed(land: Landscape, values: Bools, effort: float, control: Control) -
             control.checkpoint(slowness * run.advance(_STRETCH / slowness))
         if run.record < np.inf or control.stopped():
             break
-        values = np.random.default_rng(attempt).random(len(values)) < 0.9  # long products are flat elsewhere
+        # Long products are flat unless nearly all their factors are 1.
+        values = np.random.default_rng(attempt).random(len(values)) < 1 - attempt / 2
     return run.values

@@ -89,6 +89,7 @@ def anneal(terms: Terms, limits: Limits, state: State, luck: Floats, temperature
     """At each temperature, offer each variable a move. ``luck`` holds quantiles of the exponential law."""
     values, slope, tried = state.values, state.slope, state.tried
     slot_starts, group, n = limits.slot_starts, limits.group, len(values)
+    _keep_record(state)
     for temperature in temperatures:
         seed = _draw(state.counts, 1 << 31)
         for v in range(n):

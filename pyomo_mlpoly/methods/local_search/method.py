@@ -9,19 +9,20 @@ from itertools import count
 import numpy as np
 
 from pyomo_mlpoly.core.arrays import Floats
+from pyomo_mlpoly.methods.branch_and_cut.linear_route import products_dominate
 from pyomo_mlpoly.methods.jobs import Watch, run_jobs, workers
 from pyomo_mlpoly.methods.local_search.annealing import KERNELS, Run
 from pyomo_mlpoly.methods.local_search.finishing import Finisher
 from pyomo_mlpoly.methods.local_search.first_point import SETUP_SECONDS, guess, local_search
 from pyomo_mlpoly.methods.local_search.landscape import landscape
 from pyomo_mlpoly.methods.local_search.neighbourhood import neighbourhood
-from pyomo_mlpoly.methods.protocol import Method, Steps, Task
+from pyomo_mlpoly.methods.protocol import KERNEL_DELAY, Method, Steps, Task
 
-_PROMISE = 0.15
-# Loading Numba takes about as long as the others must then have worked in vain.
-_WAIT = 0.3
+# Among this many variables a proof is the exception, and a good point is what the user will get.
+_MANY_NODES = 700
 # The first run has about a hundred sweeps. Each next one is longer, until four fill the time limit.
 _FIRST_RUN_SECONDS, _GROWTH, _RUNS_IN_LIMIT = 1e-7, 1.5, 4
+_OPENING_RUNS = 20
 _STRETCH, _EXECUTOR_STRETCH = 0.02, 0.3
 # Alone it ends when this many first runs for each variable have brought nothing; more with a time limit.
 _PATIENCE, _PATIENCE_WITH_LIMIT = 0.5, 50.0
@@ -94,6 +95,13 @@ def _advance(job: tuple[Run, float], watch: Watch) -> tuple[Run, float]:
     return run, run.advance(stretch)
 
 
+def first_points(method: Method) -> Steps:
+    """Steps of annealing for a tree that is about to begin, since it prunes nothing without a good point."""
+    yield from method.needing(KERNELS)
+    annealer = method.task.view(Annealer)
+    yield from annealer.steps(_OPENING_RUNS * annealer.first_run - annealer.spent)
+
+
 class LocalSearch(Method):
     """It proves nothing. Its promise stays as the others' fade, so it gets the time that they cannot use."""
 
@@ -102,8 +110,10 @@ class LocalSearch(Method):
     def __init__(self, task: Task) -> None:
         super().__init__(task)
         size = len(task.problem.graph.nodes) + len(task.problem.rows.values)
-        self._setup, self.promise = SETUP_SECONDS * size, _PROMISE
-        self.ahead = 0.0 if task.forced else _PROMISE * _WAIT
+        self._setup, self.promise = SETUP_SECONDS * size, 0.1
+        if task.forced or (task.problem.graph.n_nodes > _MANY_NODES and products_dominate(task.problem)):
+            self.promise = 2.0
+        self.delay = 0.0 if task.forced else 2 * KERNEL_DELAY
 
     def steps(self) -> Steps:
         task, control = self.task, self.task.control
@@ -111,8 +121,7 @@ class LocalSearch(Method):
             task.best.offer(
                 self.NAME, local_search(task.problem, control.silent(), task.best.point, effort=0.2)
             )
-        self.kernels, self.ahead = KERNELS, 0.0
-        yield 0.0
+        yield from self.needing(KERNELS)
         annealer = task.view(Annealer)
         try:
             yield self._setup

@@ -13,6 +13,8 @@ from pyomo_mlpoly.methods.tables.record import Record
 _PLAN_TERM_SECONDS, _PLAN_NODE_SECONDS = 1.5e-6, 3e-5
 # With more nodes than this and few products, even planning costs more than an easy MIP.
 _FEW_NODES = 100
+# From here on planning takes tenths of a second, which the other methods should not have to wait for.
+_MANY_PRODUCTS = 30_000
 
 
 class TableMethod(Method):
@@ -23,6 +25,7 @@ class TableMethod(Method):
             _PLAN_TERM_SECONDS * (len(graph.nodes) + len(rows.values)) + _PLAN_NODE_SECONDS * graph.n_nodes
         )
         self.promise = 4.0 if graph.n_nodes <= _FEW_NODES or products_dominate(task.problem) else 0.15
+        self.promise = max(self.promise / (1 + graph.n_edges / _MANY_PRODUCTS), 0.15)
 
     @classmethod
     def refusal(cls, task: Task) -> str | None:

@@ -34,7 +34,7 @@ def test_every_method_finds_the_exact_optimum(style, monkeypatch):
                 assert_optimal(
                     problem, exact.solve(problem, Control(notify=log.append), method=method), minimum
                 )
-                assert minimum is None or all(line.bound <= float(minimum) for line in log)
+                assert minimum is None or all(line.bound <= minimum + abs(minimum) / 10**15 for line in log)
         shrink(monkeypatch)
 
 

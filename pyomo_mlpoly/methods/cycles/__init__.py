@@ -1,0 +1,1 @@
+"""Branch and cut on odd cycles, for sparse quadratic problems without rows."""

@@ -1,0 +1,1 @@
+"""Branch and bound on low-rank semidefinite bounds, for quadratic objectives under linear rows."""
