@@ -11,6 +11,7 @@ MODULES = [
     "pyomo_mlpoly.methods.local_search.kernels",
     "pyomo_mlpoly.methods.message_passing.kernels",
     "pyomo_mlpoly.methods.cycles.kernels",
+    "pyomo_mlpoly.methods.elimination.kernels",
     "pyomo_mlpoly.methods.semidefinite.descent_kernels",
     "pyomo_mlpoly.methods.semidefinite.proof_kernels",
     "pyomo_mlpoly.methods.semidefinite.sparse_kernels",

@@ -15,22 +15,26 @@ from numpy.typing import NDArray
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 Bytes = NDArray[np.int8]
+Octets = NDArray[np.uint8]
 Indices = NDArray[np.int32]
 Singles = NDArray[np.float32]
 Matrix = NDArray[np.float64]
 IntMatrix = NDArray[np.int64]
 ByteMatrix = NDArray[np.int8]
+ShortMatrix = NDArray[np.int16]
 IndexMatrix = NDArray[np.int32]
 SingleMatrix = NDArray[np.float32]
 
 ARRAYS = {
     "Bools": ("bool", 1),
     "Bytes": ("int8", 1),
+    "Octets": ("uint8", 1),
     "Indices": ("int32", 1),
     "Ints": ("int64", 1),
     "Singles": ("float32", 1),
     "Floats": ("float64", 1),
     "ByteMatrix": ("int8", 2),
+    "ShortMatrix": ("int16", 2),
     "IndexMatrix": ("int32", 2),
     "IntMatrix": ("int64", 2),
     "SingleMatrix": ("float32", 2),

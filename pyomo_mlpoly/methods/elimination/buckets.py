@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 
+from pyomo_mlpoly.methods.elimination import compiled
 from pyomo_mlpoly.methods.jobs import Watch
 from pyomo_mlpoly.methods.tables.arithmetic import Arithmetic, Values
 from pyomo_mlpoly.methods.tables.buckets import Bucket, buckets_of, is_contradictory
@@ -60,6 +61,7 @@ class Case:
     values: tuple[int, ...]
     arithmetic: Arithmetic
     buffers: Buffers
+    worth_compiling: bool = False
 
 
 def solve_case(case: Case, watch: Watch) -> tuple[float, list[int]]:
@@ -127,6 +129,11 @@ def _in_blocks(
     scope: Scope, tables: list[Table], bucket: Bucket, case: Case, watch: Watch
 ) -> tuple[Values, Values]:
     bit, high, arithmetic = bit_of(scope).__getitem__, len(scope) - BLOCK, case.arithmetic
+    message = case.buffers.take(1 << len(scope), arithmetic.dtype)
+    choice = case.buffers.take(1 << (len(scope) - 3), np.dtype(np.uint8))
+    if case.worth_compiling and compiled.suits(scope, tables, arithmetic.dtype) and compiled.KERNELS.ready():
+        compiled.eliminate(scope, tables, bucket, message.reshape(2, -1), choice, watch)
+        return message.reshape(2, -1), choice
     operands = [_blocks(table.values, sum(map(bit, table.scope[1:])), high) for table in tables]
     slopes: Iterator[Values | None] = repeat(None)
     if len(set().union(*bucket.terms)) > BLOCK:
@@ -134,8 +141,7 @@ def _in_blocks(
     elif bucket.terms:
         own, flat = slope_table(bucket.terms, arithmetic.encode(bucket.weights))
         slopes = _blocks(flat, sum(map(bit, own)), high)
-    message = case.buffers.take(1 << len(scope), arithmetic.dtype).reshape(2, 1 << high, -1)
-    choice = case.buffers.take(1 << (len(scope) - 3), np.dtype(np.uint8)).reshape(1 << high, -1)
+    message, choice = message.reshape(2, 1 << high, -1), choice.reshape(1 << high, -1)
     for block, slope, *parts in zip(range(1 << high), slopes, *operands, strict=False):
         watch.check()
         flat, choice[block] = _minimise(parts, slope, arithmetic)

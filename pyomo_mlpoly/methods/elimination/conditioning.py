@@ -28,7 +28,9 @@ def eliminate_cases(plan: Plan, record: Record, control: Control) -> Steps:
     network = plan.network.reorder(variables, schedule.pinned)
     free, buffers = len(schedule.order.variables), Buffers()
     fixings = _fixings(network, range(free, len(variables)), ())
-    cases = (Case(rest, free, fixed, plan.arithmetic, buffers) for rest, fixed in fixings)
+    cases = (
+        Case(rest, free, fixed, plan.arithmetic, buffers, plan.is_worth_compiling) for rest, fixed in fixings
+    )
     each = plan.seconds_of(schedule) / schedule.cases / workers(control)
     for case, (value, bits) in run_jobs(solve_case, lambda: next(cases, None), control):
         if value != math.inf:

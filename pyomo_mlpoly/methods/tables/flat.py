@@ -97,12 +97,15 @@ def smallest(values: Values, mask: int, n_bits: int) -> Values:
     return values.reshape(2, -1)
 
 
-def polynomial_table(masks: Sequence[int], weights: Values, n_bits: int) -> Values:
-    """The flat table of a sum of monomials, each given as a mask, by a subset-sum transform."""
+def polynomial_table(masks: Sequence[int], weights: Values, n_bits: int, count: int = 1) -> Values:
+    """The flat table of a sum of monomials, each given as a mask, by a subset-sum transform.
+
+    With a ``count``, the masks' further bits number that many large tables, which are laid end to end.
+    """
     if n_bits <= _DIRECT:
         return weights @ _SUBSETS[:, : 1 << n_bits].take(masks, axis=0)
-    high, low = np.divmod(masks, 1 << _DIRECT)
-    table = np.zeros((1 << (n_bits - _DIRECT), 1 << _DIRECT), weights.dtype)
+    high, low = np.divmod(np.array(masks, np.int64), 1 << _DIRECT)
+    table = np.zeros((count << (n_bits - _DIRECT), 1 << _DIRECT), weights.dtype)
     np.add.at(table, high, weights[:, None] * _SUBSETS[low])
     for place in range(_DIRECT, n_bits):
         pairs = table.reshape(-1, 2, 1 << place)

@@ -22,6 +22,7 @@ MAX_CONSTRAINT = 22
 MAX_CONDITIONED = 20
 
 _ENTRY_SECONDS = 2e-9
+_KERNEL_GAIN, _KERNEL_ENTRIES = 3, 1 << 27
 _BUCKET_SECONDS = 25e-6
 _TERM_SECONDS = 2e-6
 _VERDICT_SECONDS = 2e-9
@@ -75,6 +76,12 @@ class Plan:
         return Arithmetic.of(self.network)
 
     @cached_property
+    def is_worth_compiling(self) -> bool:
+        """Whether the kernel takes these tables, and saves more than loading it costs."""
+        large = self.order is not None and self.order.entries >= _KERNEL_ENTRIES
+        return large and self.arithmetic.dtype.kind == "i"
+
+    @cached_property
     def symmetries(self) -> Symmetries:
         return symmetries_of(self.network, self.graph)
 
@@ -104,7 +111,8 @@ class Plan:
         )
 
     def seconds_of(self, schedule: Schedule) -> float:
-        tables = schedule.order.entries * _ENTRY_SECONDS * self.arithmetic.slowness
+        each = _ENTRY_SECONDS * self.arithmetic.slowness / (_KERNEL_GAIN if self.is_worth_compiling else 1)
+        tables = schedule.order.entries * each
         return schedule.cases * (tables + self._overhead)
 
     def bytes_of(self, order: Order) -> int:

@@ -9,6 +9,8 @@ import pytest
 
 from pyomo_mlpoly.core.control import Control
 from pyomo_mlpoly.errors import MlpolyError
+from pyomo_mlpoly.methods.elimination import compiled
+from tests.methods.quadratic import spin_minimum
 from tests.methods.tables import exact
 from tests.methods.tables.problems import (
     STYLES,
@@ -193,3 +195,21 @@ def test_weights_far_below_the_bounds_precision_do_not_leave_the_search_to_enume
     terms = dict(zip(small.graph.edges(), small.cost[45:].tolist(), strict=True))
     result = exact.solve(binary_problem(46, terms | {(45,): 1e40}), Control(), method="search")
     assert (result.status, result.objective) == ("optimal", reference.objective)
+
+
+@pytest.mark.parametrize("scale", [1, 1000, 10**10])
+def test_the_kernel_of_elimination_agrees_with_a_table_of_every_point(scale, monkeypatch):
+    compiled.KERNELS.load()
+    calls, eliminate = [], compiled.eliminate
+    monkeypatch.setattr(compiled, "eliminate", lambda *given: calls.append(eliminate(*given)))
+    monkeypatch.setattr(compiled, "_RUNS_A_CALL", 3)
+    monkeypatch.setattr("pyomo_mlpoly.methods.tables.planning._KERNEL_ENTRIES", 0)
+    monkeypatch.setattr("pyomo_mlpoly.methods.elimination.buckets.BLOCK", 10)
+    for seed in range(4):
+        rng = np.random.default_rng(seed)
+        terms = (np.sort(rng.choice(15, rng.integers(1, 6), False)) + rng.integers(6) for _ in range(400))
+        problem = binary_problem(
+            20, {tuple(term.tolist()): float(rng.integers(-9 * scale, 9 * scale)) for term in terms}
+        )
+        assert exact.solve(problem, Control(), method="elimination").objective == spin_minimum(problem)
+    assert len(calls) > 16
