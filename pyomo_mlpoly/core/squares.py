@@ -71,6 +71,11 @@ class Squares:
         )
 
     @cached_property
+    def is_linear(self) -> Bools:
+        """The forms that hold no product."""
+        return sums(owners(self.forms.starts), self.forms.columns >= self.graph.n_nodes, len(self)) == 0
+
+    @cached_property
     def lattice(self) -> Lattice:
         forms, form = self.forms, owners(self.forms.starts)
         step = _steps(forms)
@@ -119,10 +124,7 @@ class Squares:
         square = owners(self.expanded.starts)
         is_whole = sums(square, self.expanded.columns >= n_columns, len(self)) == 0
         is_whole &= sums(owners(self.forms.starts), self.forms.columns >= n_columns, len(self)) == 0
-        has_products = (
-            sums(owners(self.forms.starts), self.forms.columns >= self.graph.n_nodes, len(self)) > 0
-        )
-        is_long = is_whole & ((np.diff(self.forms.starts) > 2) | has_products)
+        is_long = is_whole & ((np.diff(self.forms.starts) > 2) | ~self.is_linear)
         secants, served = self._secants(np.flatnonzero(is_long & (self.lattice.step > 0)))
         is_long[served] = False
         floors = self.expanded.take(is_long)

@@ -44,6 +44,8 @@ _TRIAL_SHARE, _LONGEST_TRIAL = 0.3, 20.0
 _TIER = 8.0
 # Secants pay if they leave at most this share of the products.
 _SHARE_LEFT = 0.6
+# A shorter square has few products, and up to the second length elimination may well take them all.
+_SHORTEST, _NARROW = 6, 22
 # A wider K has secants whose numbers strain a solver, and too many of them.
 _WIDEST_MULTIPLE, _MOST_SECANTS = 1_000, 100_000
 
@@ -220,6 +222,10 @@ def _by_squares(
     excess = max(best.objective - floor, 0.0) if best.point is not None else math.inf
     if not (chosen := _for_secants(problem, squares, excess)).any():
         return merged(best, searcher.search(problem, control, best.point))
+    if searcher.long_look and not is_small and np.diff(squares.forms.starts).max() <= _NARROW:
+        best = merged(best, searcher.search(problem, _with_budget(control, searcher.long_look), best.point))
+        if _is_over(best, control):
+            return best
     # This form holds every point that is as good as the best one, so its bounds are valid.
     form = forms.as_secants(problem, squares, chosen, *forms.multiples_within(squares, excess))
     start = None if best.point is None else forms.with_multiples(problem, squares, chosen, best.point)
@@ -235,7 +241,14 @@ def _penalties(problem: Problem, squares: Squares) -> Bools:
     """The squares whose first step outweighs each other term, or the heavier tier of them."""
     rise = forms.best_multiples(squares)[2]
     rest = forms.without_squares(problem, squares, np.ones(len(squares), bool))
-    heavy = (rise > 0) & (rise < np.inf) & (rise >= np.abs(rest.cost).max(initial=0))
+    largest = np.abs(rest.cost).max(initial=0)
+    # Products serve a square in two variables well. A plain sum of squared products is seldom near its floor.
+    is_linear = squares.is_linear & (np.diff(squares.forms.starts) > 2) & (rise >= largest)
+    heavy = (
+        (rise > 0)
+        & (rise < np.inf)
+        & (is_linear | (~squares.is_linear & (rise >= _TIER * largest) & (largest > 0)))
+    )
     levels = np.unique(rise[heavy])
     jumps = levels[1:] / levels[:-1]
     return heavy & (rise > levels[jumps.argmax()]) if jumps.max(initial=0) >= _TIER else heavy
@@ -271,11 +284,13 @@ def _for_secants(problem: Problem, squares: Squares, excess: float) -> Bools:
     """The long squares on lattices, if many of the products go with them. ``excess`` narrows their K."""
     low, high = forms.multiples_within(squares, excess)
     lengths = np.diff(squares.forms.starts)
-    chosen = (squares.lattice.step > 0) & (lengths > 2) & (np.maximum(-low, high) <= _WIDEST_MULTIPLE)
+    chosen = (
+        (squares.lattice.step > 0)
+        & squares.is_linear
+        & (lengths >= _SHORTEST)
+        & (np.maximum(-low, high) <= _WIDEST_MULTIPLE)
+    )
     rest = forms.without_squares(problem, squares, chosen)
-    is_used = ~unused_edges(rest)
-    held = squares.forms.take(chosen).columns
-    is_used[held[held >= problem.graph.n_nodes] - problem.graph.n_nodes] = True
-    before, after = np.count_nonzero(~unused_edges(problem)), np.count_nonzero(is_used)
+    before, after = np.count_nonzero(~unused_edges(problem)), np.count_nonzero(~unused_edges(rest))
     pays = after <= _SHARE_LEFT * before and lengths[chosen].sum() <= before
     return chosen & (pays and (high - low)[chosen].sum() <= _MOST_SECANTS)
