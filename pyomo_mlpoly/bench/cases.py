@@ -52,14 +52,14 @@ def find_cases(folder: Path | None, patterns: Sequence[str] = (), listing: Path 
     if folder is None:
         return [Case(name, GENERATED[name]) for name in _select(list(GENERATED), patterns, listing)]
     if not folder.is_dir():
-        raise MlpolyError(f"{folder}: no such folder. Name a folder of .pip or .opb files.")
+        raise MlpolyError(f"{folder}: no such folder. Name a folder of .pip, .opb, .lp or .mps files.")
     paths = {
         printable(path.relative_to(folder).as_posix()): path.absolute()
         for path in folder.rglob("*")
         if has_known_format(path) and path.is_file()
     }
     if not paths:
-        raise MlpolyError(f"{folder}: there are no .pip or .opb files in this folder.")
+        raise MlpolyError(f"{folder}: there are no .pip, .opb, .lp or .mps files in this folder.")
     if listing is not None and not listing.exists() and (folder / listing).exists():
         listing = folder / listing
     known = _read_optima(folder)

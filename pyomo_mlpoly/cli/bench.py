@@ -32,7 +32,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         nargs="?",
         type=Path,
         metavar="DIR",
-        help="a folder of .pip and .opb files, with known values in optima.csv (default: generated models)",
+        help="a folder of model files, with known values in optima.csv (default: generated models)",
     )
     add("--list", type=Path, metavar="FILE", help="only the instances named in this file, one to a line")
     add(

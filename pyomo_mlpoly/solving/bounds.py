@@ -1,7 +1,8 @@
-"""The LP bound of each relaxation."""
+"""The bound of each relaxation: those of the LPs, and the semidefinite one."""
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
@@ -9,7 +10,9 @@ from typing import Any
 from pyomo_mlpoly.core.control import Control
 from pyomo_mlpoly.core.formulation import Formulation
 from pyomo_mlpoly.core.problem import Problem
+from pyomo_mlpoly.core.ranges import binary_nodes
 from pyomo_mlpoly.core.result import Status
+from pyomo_mlpoly.core.squares import Squares
 from pyomo_mlpoly.cuts.loop import cutting_loop
 from pyomo_mlpoly.cuts.separator import Separator
 from pyomo_mlpoly.relaxations.complete_edge import complete_edge
@@ -32,6 +35,7 @@ _RECIPES: dict[str, tuple[Callable[..., Formulation], tuple[str, ...]]] = {
     "complete_edge": (lambda problem, **options: complete_edge(problem.graph, **options), ()),
 }
 RELAXATIONS = tuple(_RECIPES)
+SEMIDEFINITE = "semidefinite"
 
 
 @dataclass(frozen=True)
@@ -78,3 +82,30 @@ def formulation_bound(
     return Bound(
         0.0 if is_noise else loop.bound, loop.status, separator.exact, program.n_columns, rows, loop.rough
     )
+
+
+def semidefinite_bound(problem: Problem, squares: Squares | None, control: Control) -> Bound:
+    """The root bound of the semidefinite method. Raises ``MlpolyError`` where that does not apply.
+
+    Integers become bits. Presolve may rid the problem of other variables, such as an epigraph's.
+    """
+    from pyomo_mlpoly.methods.semidefinite.root import root_bound
+    from pyomo_mlpoly.methods.spins import why_not_quadratic
+    from pyomo_mlpoly.presolve.digits import in_bits
+    from pyomo_mlpoly.presolve.pipeline import presolve
+    from pyomo_mlpoly.presolve.reduction import Infeasible
+    from pyomo_mlpoly.presolve.square_forms import floor_of
+
+    floor = floor_of(problem, squares) if squares else -math.inf
+    if found := in_bits(problem, required=True):
+        problem = found[0]
+    try:
+        if not binary_nodes(problem).all() and not why_not_quadratic(
+            small := presolve(problem, control).problem
+        ):
+            problem = small
+        value = max(root_bound(problem, control), floor)
+    except Infeasible:
+        value = math.inf
+    status = Status.INFEASIBLE if value == math.inf else control.stopped() or Status.OPTIMAL
+    return Bound(value, status, True, problem.graph.n_nodes, len(problem.rows))

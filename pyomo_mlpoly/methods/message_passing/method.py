@@ -21,7 +21,7 @@ from pyomo_mlpoly.methods.message_passing.kernels import CAP
 from pyomo_mlpoly.methods.message_passing.regions import Region, joined_to, region_of, second_entries
 from pyomo_mlpoly.methods.message_passing.tabling import MAX_SCOPE, exact_sum, tabled
 from pyomo_mlpoly.methods.outlook import outlook
-from pyomo_mlpoly.methods.protocol import Method, Steps, Task
+from pyomo_mlpoly.methods.protocol import KERNEL_DELAY, Method, Steps, Task
 from pyomo_mlpoly.methods.suspension import Suspension
 
 KERNELS = Kernels("pyomo_mlpoly.methods.message_passing.kernels")
@@ -31,7 +31,7 @@ _SPARSE = 30  # products to a node; with more, the bound is far from the optimum
 _FAVOURITE, _CONTENDER, _BOUND_ONLY = 30.0, 2.0, 0.2
 _SEVERITY = 10  # regions are meant to be easy, so the work on them counts this many times against it
 _HUGE = Fraction(sys.float_info.max)
-_WAIT = 0.2  # the others' work before Numba is loaded for this method
+_LARGE = 50_000  # factors in all products; from here the others' first steps take longer than loading Numba
 _OFFER_WORK_PER_COLUMN = 1e-7
 _SWEEPS, _MOST_SWEEPS = 6, 60  # in a round: over all the tables, and over the few that still disagree
 _RINGS = 3  # of tables around those that disagree, from which costs can flow in
@@ -55,7 +55,7 @@ class MessagePassing(Method):
             self.promise = 0.0
         else:
             self.promise = _FAVOURITE if whole and graph.n_edges <= _SPARSE * graph.n_nodes else _BOUND_ONLY
-        self.kernels, self.ahead = KERNELS, _WAIT * self.promise
+        self.delay = KERNEL_DELAY if len(graph.nodes) < _LARGE else 0.0
         self._unit, self._offered = 1.0, math.inf
 
     @classmethod
@@ -66,7 +66,7 @@ class MessagePassing(Method):
         return None if is_binary else "it needs every variable to be binary"
 
     def steps(self) -> Steps:
-        self.ahead = 0.0
+        yield from self.needing(KERNELS)
         dual = yield from self._built()
         if dual is not None and (yield from self._passed(dual)):
             yield from self._in_regions(dual)

@@ -1,4 +1,4 @@
-"""The LP bounds of a user's model: one at a time, or side by side."""
+"""The bounds of a user's model: one at a time, or side by side."""
 
 from __future__ import annotations
 
@@ -7,6 +7,7 @@ import math
 import time
 import warnings
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from typing import Any
 
 from pyomo.common.config import ConfigDict
@@ -16,19 +17,20 @@ from pyomo_mlpoly.core.acyclicity import weakest_hull_note
 from pyomo_mlpoly.core.control import Control
 from pyomo_mlpoly.core.result import Result, Status
 from pyomo_mlpoly.defaults import MAX_DEGREE
-from pyomo_mlpoly.errors import MlpolyWarning, OptionError
+from pyomo_mlpoly.errors import MlpolyError, MlpolyWarning, OptionError
 from pyomo_mlpoly.modeling.inspect.comparison_table import Comparison, Entry
 from pyomo_mlpoly.modeling.options import configured, declare, non_negative
 from pyomo_mlpoly.modeling.solve.compiler import Compiled, compile_model
 from pyomo_mlpoly.modeling.transformations import CompleteEdge, RecursiveMcCormick, Standard
-from pyomo_mlpoly.solving.bounds import RELAXATIONS, Bound, relaxation_bound
+from pyomo_mlpoly.solving.bounds import RELAXATIONS, SEMIDEFINITE, Bound, relaxation_bound, semidefinite_bound
 
 _COMPARE_SECONDS = 10.0
+_NAMES = (*RELAXATIONS, SEMIDEFINITE)
 _TRANSFORMATIONS = {"rmc": RecursiveMcCormick, "complete_edge": CompleteEdge}
 
 
 def bound(model: Any, relaxation: str, **options: Any) -> float:
-    """The LP bound of a relaxation, in the model's own sense. The model is left as it was.
+    """The bound of a relaxation, in the model's own sense. The model is left as it was.
 
     An infeasible LP gives ``inf`` in a minimisation and an unbounded one ``-inf``; in a maximisation
     it is the other way round. Rows that a transformation has written play no part.
@@ -36,15 +38,16 @@ def bound(model: Any, relaxation: str, **options: Any) -> float:
     Args:
         model: A model or block, transformed or not.
         relaxation: ``standard``, ``rmc``, ``flower``, ``extended_flower``, ``running_intersection``
-            or ``complete_edge``.
+            or ``complete_edge``, which are LPs; or ``semidefinite``, for a quadratic objective in binaries
+            and bounded integers.
         **options: ``max_terms``; for ``rmc`` and ``complete_edge``, the other options of their
             transformations; and ``time_limit``. For ``rmc`` that limits the search for a sequence.
-            Otherwise it limits the LPs. A bound that may be weaker than the one asked for comes with a
-            warning: one that the limit cut short, one from an LP too large to solve exactly, and one
-            from a ``best_bound`` sequence that is not proved.
+            Otherwise it limits the work on the bound. A bound that may be weaker than the one asked for
+            comes with a warning: one that the limit cut short, one from an LP too large to solve exactly,
+            and one from a ``best_bound`` sequence that is not proved.
     """
-    if not isinstance(relaxation, str) or relaxation not in RELAXATIONS:
-        raise OptionError(f"Unknown relaxation {relaxation!r}. Use one of: {', '.join(RELAXATIONS)}.")
+    if not isinstance(relaxation, str) or relaxation not in _NAMES:
+        raise OptionError(f"Unknown relaxation {relaxation!r}. Use one of: {', '.join(_NAMES)}.")
     declared = _declared(_TRANSFORMATIONS.get(relaxation, Standard), math.inf)
     own = dict(configured(declared, f"the {relaxation} bound", options).items())
     compiled = _compiled(model, own.pop("max_terms"))
@@ -53,7 +56,7 @@ def bound(model: Any, relaxation: str, **options: Any) -> float:
         own["name"] = compiled.lifting.name
         if not isinstance(own["sequence"], str):
             own["sequence"] = compiled.lifting.splits(own["sequence"])
-    found = relaxation_bound(compiled.tightened, relaxation, Control(limit=seconds).within(seconds), **own)
+    found = _found(compiled, relaxation, seconds, **own)
     for doubt in _doubts(relaxation, found, own.get("sequence")):
         warnings.warn(doubt, MlpolyWarning, stacklevel=2)
     return compiled.sign * found.value + 0.0
@@ -63,7 +66,8 @@ def compare(model: Any, **options: Any) -> Comparison:
     """All the relaxations' bounds, with their size, their time and the share of the gap they close.
 
     The gap runs from the standard bound to the best solution that the ``mlpoly`` solver finds. The
-    model is left as it was, its variables' values included.
+    semidefinite bound has a last line where it applies. The model is left as it was, its variables'
+    values included.
 
     Args:
         model: A model or block, transformed or not.
@@ -82,7 +86,9 @@ def compare_with_progress(model: Any, options: dict[str, Any], notify: Callable[
     notify("best solution")
     notes = []
     try:
-        best = solve(compiled.problem, compiled.squares, Control().within(config.time_limit))
+        best = solve(
+            compiled.problem, compiled.squares, Control(limit=config.time_limit).within(config.time_limit)
+        )
     except SolverFailure as failure:
         best = Result(Status.TIME_LIMIT)
         notes.append(str(failure))
@@ -94,6 +100,12 @@ def compare_with_progress(model: Any, options: dict[str, Any], notify: Callable[
         notify(relaxation)
         entries.append(_entry(compiled, relaxation, config.time_limit, best.objective, entries[:1], notes))
     graph = compiled.problem.graph
+    if graph.n_edges and entries[0].status != Status.INFEASIBLE.value:
+        notify(SEMIDEFINITE)
+        with suppress(MlpolyError):  # it does not apply
+            entries.append(
+                _entry(compiled, SEMIDEFINITE, config.time_limit, best.objective, entries[:1], notes)
+            )
     if graph.rank > MAX_DEGREE:
         notes.append(f"complete_edge gives products of more than {MAX_DEGREE} factors flowers instead.")
     if hull := weakest_hull_note(graph):
@@ -102,15 +114,21 @@ def compare_with_progress(model: Any, options: dict[str, Any], notify: Callable[
     return Comparison(tuple(entries), value, best.status.value, compiled.sign < 0, tuple(notes))
 
 
+def _found(compiled: Compiled, relaxation: str, seconds: float, **options: Any) -> Bound:
+    control = Control(limit=seconds).within(seconds)
+    if relaxation == SEMIDEFINITE:
+        return semidefinite_bound(compiled.problem, compiled.squares, control)
+    return relaxation_bound(compiled.tightened, relaxation, control, **options)
+
+
 def _doubts(relaxation: str, found: Bound, sequence: object) -> Iterator[str]:
     """Each reason why the bound may not be the one that was asked for."""
     if found.caveat:
-        remedy = " Raise time_limit, or scale the model if none was set." * (
-            found.status is Status.TIME_LIMIT
-        )
+        remedy = " Raise time_limit, or scale the model if none was set."
+        kind = "program" if relaxation == SEMIDEFINITE else "LP"
         yield (
-            f"The {relaxation} LP {found.caveat}. The bound is valid, but may be weaker than the "
-            f"relaxation's.{remedy}"
+            f"The {relaxation} {kind} {found.caveat}. The bound is valid, but may be weaker than the "
+            f"relaxation's.{remedy if found.status is Status.TIME_LIMIT else ''}"
         )
     if found.unproved and sequence == "best_bound":
         yield (
@@ -141,7 +159,7 @@ def _entry(
     """One line of the table. ``before`` holds the standard line, unless this is it."""
     began = time.monotonic()
     try:
-        found = relaxation_bound(compiled.tightened, relaxation, Control(limit=seconds).within(seconds))
+        found = _found(compiled, relaxation, seconds)
     except OptionError as refusal:
         notes.append(f"{relaxation}: {refusal}")
         return Entry(relaxation, -compiled.sign * math.inf, None, 0, 0, time.monotonic() - began, "too_large")

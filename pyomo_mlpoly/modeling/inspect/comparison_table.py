@@ -28,8 +28,9 @@ class Entry:
         relaxation: Its name, as ``bound`` takes it.
         bound: In the model's own sense, and valid whatever the status.
         gap_closed: From 0 to 1, or None where there is no finite gap to close.
-        variables: The columns of its LP.
-        rows: The rows of its LP, counting only the cuts that the bound rests on.
+        variables: The columns of its LP. For the semidefinite bound, the binaries.
+        rows: The rows of its LP, counting only the cuts that the bound rests on. For the
+            semidefinite bound, the constraints.
         seconds: The time to build and solve it.
         status: ``solved``, ``inexact``, ``approximate``, ``time_limit``, ``infeasible``, ``unbounded``
             or ``too_large``.

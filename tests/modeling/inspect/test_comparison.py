@@ -10,6 +10,8 @@ import pytest
 
 from pyomo_mlpoly import MlpolyError, MlpolyWarning, bound, compare, read, report
 from pyomo_mlpoly.errors import OptionError
+from pyomo_mlpoly.generators import max_cut
+from pyomo_mlpoly.kernels import load_all
 from pyomo_mlpoly.modeling.inspect.figures import can_plot
 from pyomo_mlpoly.solving.bounds import RELAXATIONS
 from tests.modeling.support import STOCK, binaries, enumerated, lp_bound, optimum, snapshot, transform
@@ -201,6 +203,7 @@ def awkward(kind):
 
 @pytest.mark.parametrize("kind", ["infeasible", "unbounded", "no objective", "linear", "no gap"])
 def test_a_model_with_no_gap_to_close_prints_and_plots(kind, tmp_path, matplotlib):
+    load_all()  # or the semidefinite line may spend its time limit waiting for the compiler
     table = compare(awkward(kind))
     assert {entry.gap_closed for entry in table} == {None}
     assert {entry.status for entry in table} == {kind if kind in ("infeasible", "unbounded") else "solved"}
@@ -231,3 +234,35 @@ def test_without_matplotlib_the_plot_gives_the_install_command(monkeypatch):
 def test_a_best_sequence_that_is_not_proved_comes_with_a_warning():
     with pytest.warns(MlpolyWarning, match="not proved the tightest"):
         assert bound(maximise(EXAMPLE_5), "rmc", sequence="best_bound", time_limit=0, cache=False) >= 5 / 2
+
+
+def test_the_semidefinite_bound_of_a_clique_is_a_last_line_of_the_comparison():
+    """A clique's basic bound is n²/4, its best cut is that rounded down, and the LPs cut every edge."""
+    model = max_cut(7, density=1)
+    assert 12 <= bound(model, "semidefinite") <= 49 / 4 + 0.01
+    *linear, last = compare(model)
+    assert (last.relaxation, last.status, last.variables) == ("semidefinite", "solved", 7)
+    assert last.gap_closed > 0.97
+    assert [entry.bound for entry in linear] == pytest.approx([21] * len(RELAXATIONS))
+
+
+@pytest.mark.parametrize("form", ["row", "epigraph", "integer"])
+def test_the_semidefinite_bound_is_valid_and_near_in_other_forms(form):
+    model, optimum = max_cut(7, density=1), 12
+    if form == "row":
+        model.few, optimum = pyo.Constraint(expr=sum(model.x.values()) == 2), 10
+    elif form == "epigraph":
+        model.t = pyo.Var()
+        model.below = pyo.Constraint(expr=model.t <= model.obj.expr)
+        model.obj.set_value(model.t)
+    else:
+        model.k, optimum = pyo.Var(domain=pyo.Integers, bounds=(0, 7)), 12 + 9
+        model.obj.set_value(model.obj.expr + model.k * (6 - model.k))
+    assert optimum <= bound(model, "semidefinite") <= optimum + 1
+
+
+def test_the_semidefinite_bound_says_why_it_does_not_apply_or_was_cut_short():
+    with pytest.raises(MlpolyError, match="more than two factors"):
+        bound(maximise(EXAMPLE_1), "semidefinite")
+    with pytest.warns(MlpolyWarning, match="time_limit"):
+        assert bound(max_cut(7, density=1), "semidefinite", time_limit=0) >= 12
