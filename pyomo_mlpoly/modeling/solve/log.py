@@ -10,29 +10,31 @@ from typing import TextIO
 from pyomo_mlpoly.core.control import Progress
 from pyomo_mlpoly.core.result import Result, Status
 
-_LINE = "{:>8}  {:<18}{:>7}{:>8}{:>11}{:>17}{:>17}{:>9}"
+_LINE = "{:>8}  {:<24}{:>7}{:>8}{:>11}{:>17}{:>17}{:>9}"
 _PAUSE = 1.0  # seconds between lines, once a method has had its first ones
 _FIRST_LINES = 8
 
 
 class Log:
-    """Writes the first few steps of each method, and then a line a second."""
+    """Writes the first few gains of each method, and then a line a second."""
 
     def __init__(self, sign: int, started: float, streams: Sequence[TextIO]) -> None:
         self._sign = sign
         self._started = self._printed = started
         self._lines: dict[str, int] = {}
+        self._values = (-math.inf, math.inf)
         self._streams = streams
         self._write(_LINE.format("seconds", "method", "rounds", "cuts", "nodes", "bound", "best", "gap"))
 
     def __call__(self, progress: Progress) -> None:
         now = time.monotonic()
-        count = self._lines[progress.stage] = self._lines.get(progress.stage, 0) + 1
-        if self._streams and (count <= _FIRST_LINES or now - self._printed >= _PAUSE):
-            self._printed = now
-            values = (shown(self._sign * progress.bound), shown(self._sign * progress.objective))
+        count, values = self._lines.get(progress.stage, 0), (progress.bound, progress.objective)
+        is_news = not count or (count < _FIRST_LINES and values != self._values)
+        if self._streams and (is_news or now - self._printed >= _PAUSE):
+            self._printed, self._values, self._lines[progress.stage] = now, values, count + 1
+            ends = (shown(self._sign * value) for value in values)
             counts = (progress.rounds, progress.cuts, progress.nodes)
-            cells = (progress.stage, *counts, *values, gap(progress.bound, progress.objective))
+            cells = (progress.stage, *counts, *ends, gap(*values))
             self._write(_LINE.format(f"{now - self._started:.2f}", *cells))
 
     def close(self, result: Result) -> None:

@@ -18,7 +18,6 @@ from pyomo_mlpoly.core.control import Control, Progress
 from pyomo_mlpoly.core.result import Result, Status
 from pyomo_mlpoly.cuts.separator import DEFAULT_FAMILIES
 from pyomo_mlpoly.errors import MlpolyError
-from pyomo_mlpoly.methods.branch_and_cut.on_backend import branch_and_cut
 from pyomo_mlpoly.methods.outcome import merged
 from pyomo_mlpoly.modeling.solve.compiler import Compiled, NotLinearError, compile_model
 from pyomo_mlpoly.modeling.solve.values import start_of, values_of
@@ -111,7 +110,13 @@ def _on_scip(model: Any, compiled: Compiled, config: ConfigDict) -> Route:
     for variable in compiled.variables:
         if variable is not None and not (variable.is_continuous() or variable.is_integer()):
             raise MlpolyError(f"The domain of '{variable.name}' is not an interval of reals or integers.")
-    return Route(compiled, NonlinearSearch(model, compiled, cuts="cuts" not in config or config.cuts))
+    search = NonlinearSearch(model, compiled, cuts="cuts" not in config or config.cuts)
+    squares = compiled.squares if compiled.bounds_objective else None
+
+    def floored(control: Control, start: Floats | None) -> Result:
+        return reformulations.with_floor(search(control, start), compiled.problem, squares, control)
+
+    return Route(compiled, floored)
 
 
 def _automatic(compiled: Compiled, config: ConfigDict, control: Control, start: Floats | None) -> Result:
@@ -125,7 +130,12 @@ def _on_backend(
     compiled: Compiled, backend: str, config: ConfigDict, control: Control, start: Floats | None
 ) -> Result:
     families = DEFAULT_FAMILIES if config.cuts else ()
-    result = branch_and_cut(
-        compiled.problem, backend, control, formulation=compiled.formulation, families=families, start=start
+    return reformulations.on_backend(
+        compiled.problem,
+        compiled.squares,
+        backend,
+        control,
+        formulation=compiled.formulation,
+        families=families,
+        start=start,
     )
-    return reformulations.with_floor(result, compiled.problem, compiled.squares, control)

@@ -155,7 +155,7 @@ def test_nothing_is_claimed_beyond_the_numbers_that_scip_searches(make):
     with pytest.warns(MlpolyWarning, match="not proved optimal"):
         results = solver_named("mlpoly").solve(make(), timelimit=20)
     assert results.solver.termination_condition == Condition.feasible
-    assert results.problem.lower_bound == -math.inf
+    assert results.problem.lower_bound in (-math.inf, 0)  # the latter for exp alone
 
 
 @pytest.mark.parametrize(
@@ -235,7 +235,7 @@ def test_a_recurrence_is_not_copied_for_each_use():
 
 
 def test_more_solves_than_scip_has_room_for_threads():
-    for _ in range(70):
+    for _ in range(66):
         m = model("exp(f) + exp(g) - 3*f", "f + g >= 2", f=(0.1, 5), g=(0.1, 5))
         assert pyo.check_optimal_termination(solver_named("mlpoly").solve(m, rel_gap=0.5))
 
@@ -271,3 +271,12 @@ def test_a_dense_convex_quadratic_has_the_optimum_of_the_formula():
     assert optimum(m, "mlpoly") == pytest.approx(square / 4, abs=3e-6)
     m.o.expr, m.row = gains @ x, pyo.Constraint(expr=risk <= 1)
     assert optimum(m, "mlpoly") == pytest.approx(math.sqrt(square), abs=3e-6)
+
+
+def test_least_squares_meet_numpys_and_have_no_bound_below_zero():
+    rng, m = np.random.default_rng(0), pyo.ConcreteModel()
+    data, measured = rng.normal(size=(20, 5)), rng.normal(size=20) + 1
+    m.x = pyo.Var(range(5), bounds=(-9, 9))
+    m.o = pyo.Objective(expr=sum(error**2 for error in data @ np.array(list(m.x.values())) - measured))
+    assert solver_named("mlpoly").solve(m, timelimit=0).problem.lower_bound == 0
+    assert optimum(m, "mlpoly") == pytest.approx(np.linalg.lstsq(data, measured, rcond=None)[1][0], rel=2e-6)

@@ -94,6 +94,7 @@ class NonlinearSearch:
         if status is Status.FEASIBLE:
             message = f"SCIP's solution is feasible, but not proved optimal: {doubt}."
             warnings.warn(f"{message} Bound the variables, or scale the model.", MlpolyWarning, stacklevel=2)
+        bound = max(bound, self._statement.floor)
         is_tight = best.objective - bound <= self._tolerance() and status is Status.OPTIMAL
         return replace(best, status=status, bound=best.objective if is_tight else min(bound, best.objective))
 

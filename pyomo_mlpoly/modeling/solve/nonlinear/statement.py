@@ -18,6 +18,7 @@ from pyscipopt.scip import Expr, ExprCons, Term, buildGenExprObj
 
 from pyomo_mlpoly.backends.scip_tree import Tree, side
 from pyomo_mlpoly.core.arrays import Floats
+from pyomo_mlpoly.core.ranges import least_objective
 from pyomo_mlpoly.core.rows import Rows
 from pyomo_mlpoly.errors import MlpolyError
 from pyomo_mlpoly.modeling.components import label
@@ -55,7 +56,7 @@ class _Row(NamedTuple):
 class Statement:
     """SCIP's objective is ``scale`` times the problem's, without its offset.
 
-    ``doubt`` says why SCIP's proofs cannot be trusted on these numbers, if they cannot.
+    ``floor`` is a bound that needs no search. ``doubt`` says why SCIP's proofs cannot be trusted, if so.
     """
 
     def __init__(self, compiled: Compiled) -> None:
@@ -75,6 +76,9 @@ class Statement:
         costs = np.abs(np.array([*program.cost[program.cost != 0], *objective.values()], dtype=float))
         self.scale = _raised(costs)
         self._objective = {monomial: self.scale * weight for monomial, weight in objective.items()}
+        is_signed = all(self._is_never_negative(term) and weight > 0 for term, weight in objective.items())
+        self._least = 0.0 if is_signed else -math.inf  # SCIP multiplies squares out, which hides their sign
+        self.floor = least_objective(compiled.problem) + self._least
         rows, spread = _clear_of_zero(program.rows)
         self.program = replace(program, cost=self.scale * program.cost, rows=rows)
         if max(spread, costs.max(initial=0) / costs.min(initial=math.inf)) * _ZERO >= 1:
@@ -89,7 +93,9 @@ class Statement:
         program, count = self.program, len(lower)
         low, high = np.r_[lower, program.lower[count:]], np.r_[upper, program.upper[count:]]
         tree.load(replace(program, cost=program.cost * with_objective, lower=low, upper=high))
-        levels = [tree.scip.addVar(lb=None, obj=1.0)] if self._objective and with_objective else []
+        levels = (
+            [tree.scip.addVar(lb=side(self._least), obj=1.0)] if self._objective and with_objective else []
+        )
         tree.columns += levels
         terms = _Terms(tree, self._lifting)
         for row in self._rows:
@@ -104,6 +110,14 @@ class Statement:
         level = self.scale * (objective - self.program.offset) - self.program.cost @ full
         return np.append(full, level) if self._objective else full
 
+    def _is_never_negative(self, term: Monomial) -> bool:
+        item = self._lifting.atoms.items[term[0]]
+        if not isinstance(item, Opaque):
+            return False
+        if item.name == "**":
+            return is_constant(exponent := item.arguments[1]) and exponent.get((), 0) % 2 == 0
+        return item.name in ("abs", "exp", "sqrt") or (item.name == "*" and _is_square(item.arguments))
+
     def _check(self, component: Any, polynomials: Sequence[Polynomial]) -> None:
         atoms = self._lifting.atoms
         reached, inner = atoms.reachable(polynomials)
@@ -114,11 +128,10 @@ class Statement:
                     f"to SCIP, which takes {fault}."
                 )
         outer = [abs(w) for polynomial in polynomials for m, w in polynomial.items() if m and w]
-        scaled = [size * _raised(outer) for size in outer]
         inside = [
             abs(w) for polynomial in reached[len(polynomials) :] for m, w in polynomial.items() if m and w
         ]
-        if min(*scaled, *inside, 1, 1) <= _ZERO:
+        if min([min(outer, default=1) * _raised(outer), *inside]) <= _ZERO:
             self.doubt = f"the {label(component)} has a coefficient so small that SCIP takes it for 0"
 
     def _fault(self, item: Opaque) -> str:
@@ -128,6 +141,10 @@ class Statement:
         if is_exponential and not self._lifting.atoms.span(item.arguments[0])[0] > 0:
             return "a variable exponent only on a base whose bounds keep it above 0"
         return ""
+
+
+def _is_square(factors: Sequence[Polynomial]) -> bool:
+    return len(factors) == 2 and factors[0] == factors[1]
 
 
 def _raised(sizes: Iterable[float]) -> float:
