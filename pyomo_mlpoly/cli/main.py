@@ -10,7 +10,6 @@ from collections.abc import Sequence
 from importlib import import_module
 from typing import Any, NoReturn
 
-from pyomo_mlpoly.backends.worker import has_stragglers
 from pyomo_mlpoly.errors import MlpolyError
 
 # Each is a module of this package, with ``add_arguments`` and ``run``.
@@ -66,12 +65,8 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 
 def console() -> NoReturn:
-    """``main`` as a process. It does not wait for a stopped solver that is deep in a large LP."""
-    status = main()
-    if has_stragglers():
-        sys.stderr.flush()
-        os._exit(status)
-    sys.exit(status)
+    """``main`` as a process."""
+    sys.exit(main())
 
 
 def _show_warning(message: Any, *_: Any, **__: Any) -> None:
