@@ -23,7 +23,7 @@ from pyomo_mlpoly.core.tolerances import COMPUTED
 Event: TypeAlias = highspy.cb.HighsCallbackType
 _LP_EVENTS = (Event.kCallbackSimplexInterrupt, Event.kCallbackIpmInterrupt)
 _TREE_EVENTS = (Event.kCallbackMipInterrupt, Event.kCallbackMipImprovingSolution)
-_UNSEEN_LPS, _LEAN_UNSEEN_LPS = 8.0, 0.6  # the MIP solver's work beside pivots, for each callback or node
+_UNSEEN_LPS, _LEAN_UNSEEN_LPS = 8.0, 1.5  # the MIP solver's work beside pivots, for each callback or node
 STOPPED = (HighsModelStatus.kTimeLimit, HighsModelStatus.kInterrupt)
 
 # An older HiGHS ignores the options that it does not know.

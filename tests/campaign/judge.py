@@ -13,14 +13,14 @@ from tests.campaign.oracle import optimum
 from tests.campaign.statement import polynomial, terms_at
 
 INF = math.inf
-_UNFINISHED = ("maxTimeLimit", "feasible")
+_UNFINISHED = ("maxTimeLimit", "feasible", "noSolution")
 # A stock solver answers for the user's own numbers only if they lie between these.
 _TAME = (1e-3, 1e4)
 
 
 @dataclass(frozen=True)
 class Verdict:
-    """``outcome`` is right, handed over, refused (not its kind), gave up (on the numbers), excused or wrong."""
+    """``outcome`` is right, handed over, refused, gave up (on the numbers), excused or wrong."""
 
     outcome: str
     detail: str = ""
@@ -41,6 +41,9 @@ class Trial:
         self._tame = all(_TAME[0] <= w <= _TAME[1] for w in weights)
         ends = [abs(end) for v in statement.variables for end in (v.lower, v.upper) if end]
         self._magnitude = float(max([1, *ends, *limits]))
+        # An integer is written in digits, whose terms are as large as its own can be.
+        reach = {v.name: min(max(abs(v.lower or 1), abs(v.upper or 1)), 100) for v in statement.variables}
+        self._size = float(sum(map(abs, terms_at(self._objective, reach))))
         self._costs = [float(abs(weight)) for term, weight in self._objective.items() if term] or [1.0]
 
     def script(self, entrance):
@@ -84,7 +87,7 @@ class Trial:
     def _tolerance(self, loose):
         """Only rounding in integers alone. Otherwise nine digits, or six for a solver that is not checked."""
         value, costs = float(abs(self.optimum)) if abs(self.optimum) < INF else 0, self._costs
-        rounding = 4e-15 * (value + sum(costs) + float(abs(self._objective.get((), 0))))
+        rounding = 4e-15 * (value + self._size)
         if loose:
             return rounding + 1e-6 * value + 1e-5 * max(costs)
         if not self._continuous:

@@ -58,3 +58,16 @@ def test_a_relative_gap_suffices_but_proves_nothing():
     assert not loose.proves(-110, -100)
     assert not loose.suffices(-111, -100)
     assert not loose.suffices(0, math.inf)
+
+
+def test_cents_are_proved_exactly_beside_millions():
+    money = precision(12345678.91, 0.05)
+    assert not money.proves(12345678.95, 12345678.96)
+    assert 12345678.95 < money.cutoff(12345678.96) < 12345678.951
+
+
+@pytest.mark.parametrize("costs", [(6, 10), (0.1, 0.35), (1, math.pi)])
+@pytest.mark.parametrize("rel_gap", [0, 0.25])
+def test_a_bound_beyond_the_cutoff_suffices(costs, rel_gap):
+    rule, value = precision(*costs, rel_gap=rel_gap), sum(costs)
+    assert rule.suffices(rule.rounded(rule.cutoff(value) + 1e-12), value)

@@ -22,7 +22,7 @@ from pyomo_mlpoly.methods.branch_and_cut.on_backend import branch_and_cut
 from pyomo_mlpoly.relaxations.complete_edge import complete_edge
 from pyomo_mlpoly.relaxations.standard import standard
 from tests.mixed_problems import mixed_minimum, mixed_problem, random_polynomial
-from tests.support import binary_problem, enumerated_minimum, require
+from tests.support import binary_points, binary_problem, enumerated_minimum, require
 
 
 @pytest.fixture(params=registry.NAMES)
@@ -154,6 +154,23 @@ def test_every_line_of_progress_brackets_the_optimum(backend, medium):
     assert all(line.bound - 1e-6 <= optimum + 500 <= line.objective + 1e-6 for line in lines)
     assert any(line.cuts and line.rounds for line in lines)
     assert any(math.isfinite(line.bound) and math.isfinite(line.objective) for line in lines)
+
+
+def test_checkpoints_carry_valid_bounds_and_bring_points(backend, medium):
+    (problem, optimum), calls = medium, []
+    points = binary_points(problem.graph)
+    best = points[np.argmin(points @ problem.cost)]
+
+    def checkpoint(work, point=None, bound=-math.inf):
+        calls.append((work, bound))
+        return best if len(calls) == 1 else None
+
+    lines = []
+    branch_and_cut(problem, backend, Control(checkpoint=checkpoint, notify=lines.append), improve=False)
+    works, bounds = np.array(calls).T
+    assert works.sum() > 0
+    assert -math.inf < bounds.max() <= optimum
+    assert lines[-1].objective == pytest.approx(optimum)
 
 
 class Fuse(threading.Event):
