@@ -17,6 +17,7 @@ from pyomo_mlpoly.methods.tables.record import Record
 NAME = "elimination"
 
 _JOB_SECONDS = 0.25
+_BYTE_SECONDS = 2e-9  # the first use of fresh memory can cost more than all the work in it
 _CHEAP_SPLIT = 1.12
 _PARALLEL_SPLIT = 1.5
 
@@ -65,12 +66,15 @@ def _schedule(plan: Plan, control: Control) -> tuple[Schedule, Control]:
             schedule = shared
         else:
             count, control = 1, replace(control, threads=1)
-    while len(schedule.conditioned) < MAX_CONDITIONED and schedule.order.width:
-        seconds, idle = plan.seconds_of(schedule), schedule.cases < count
-        if seconds / schedule.cases < _JOB_SECONDS / (10 if idle else 1):
+    while len(schedule.conditioned) < MAX_CONDITIONED and plan.seconds_of(schedule) > _JOB_SECONDS / 10:
+        if not schedule.order.width:
             break
+        seconds, idle = plan.seconds_of(schedule), schedule.cases < count
         narrower = plan.narrowed(schedule)
-        if plan.seconds_of(narrower) > seconds * (_PARALLEL_SPLIT if idle else _CHEAP_SPLIT):
+        freed = (plan.bytes_of(schedule.order) - plan.bytes_of(narrower.order)) * _BYTE_SECONDS * count
+        is_long = seconds / schedule.cases >= _JOB_SECONDS / (10 if idle else 1)
+        allowed = seconds * ((_PARALLEL_SPLIT if idle else _CHEAP_SPLIT) if is_long else 1)
+        if not (is_long or freed > _JOB_SECONDS / 10) or plan.seconds_of(narrower) - freed > allowed:
             break
         schedule = narrower
     return schedule, control
