@@ -8,6 +8,9 @@ from pyomo_mlpoly.kernels.loading import Kernels, stop_compiling_at_exit
 from pyomo_mlpoly.kernels.marks import helper, kernel
 
 MODULES = [
+    "pyomo_mlpoly.methods.lagrangian.assignment_kernels",
+    "pyomo_mlpoly.methods.lagrangian.exclusion_kernels",
+    "pyomo_mlpoly.methods.lagrangian.knapsack_kernels",
     "pyomo_mlpoly.methods.local_search.kernels",
     "pyomo_mlpoly.methods.message_passing.kernels",
     "pyomo_mlpoly.methods.cycles.kernels",

@@ -9,6 +9,7 @@ from pyomo_mlpoly.methods.branch_and_cut.method import BranchAndCut, OtherTree
 from pyomo_mlpoly.methods.cycles.method import Cycles
 from pyomo_mlpoly.methods.dolls.method import Dolls
 from pyomo_mlpoly.methods.elimination.method import Elimination
+from pyomo_mlpoly.methods.lagrangian.method import Lagrangian
 from pyomo_mlpoly.methods.local_search.method import LocalSearch
 from pyomo_mlpoly.methods.message_passing.method import MessagePassing
 from pyomo_mlpoly.methods.protocol import Method
@@ -22,6 +23,7 @@ REGISTRY: list[type[Method]] = [
     Semidefinite,
     Elimination,
     Dolls,
+    Lagrangian,
     BoundedSearch,
     BranchAndCut,
     OtherTree,
