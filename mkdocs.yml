@@ -13,6 +13,8 @@ nav:
   - Solvers and callbacks: solvers.md
   - The mlpoly solver: automatic.md
   - Elimination and search: search.md
+  - Quadratic models: quadratic.md
+  - Tolerances and proofs: correctness.md
   - File formats: formats.md
   - Benchmarks: benchmarks.md
   - The bench command: bench-command.md

@@ -13,7 +13,7 @@ from dataclasses import dataclass, field, replace
 from typing import Protocol
 
 from pyomo_mlpoly.core.arrays import Floats
-from pyomo_mlpoly.core.result import Status
+from pyomo_mlpoly.core.result import Result, Status
 from pyomo_mlpoly.defaults import MEMORY
 
 
@@ -108,6 +108,32 @@ class Control:
             self.checkpoint(work)
 
         return replace(self, notify=_ignore, checkpoint=counted)
+
+    def metered(self, bill: list[float]) -> Control:
+        """A silent control that adds its work to the bill, for a caller that reports that itself."""
+
+        def counted(work: float, point: Floats | None = None, bound: float = -math.inf) -> None:
+            bill.append(work)
+
+        return replace(self, notify=_ignore, checkpoint=counted)
+
+    def budgeted(self) -> Control:
+        """A control that counts as interrupted once the ``budget`` is spent. It passes on work only."""
+        spent, over = 0.0, Either(self.interrupt)
+
+        def counted(work: float, point: Floats | None = None, bound: float = -math.inf) -> None:
+            nonlocal spent
+            self.checkpoint(work)
+            if (spent := spent + work) >= self.budget:
+                over.set()
+
+        limit = min(self.limit, self.budget)
+        return replace(self, interrupt=over, checkpoint=counted, budget=math.inf, limit=limit)
+
+    def outcome(self, result: Result) -> Result:
+        """The result of work under ``budgeted()``, in which a spent budget is a time limit."""
+        stopped = result.status is Status.INTERRUPTED
+        return replace(result, status=self.stopped() or Status.TIME_LIMIT) if stopped else result
 
     @contextmanager
     def catching_interrupt(self) -> Iterator[None]:

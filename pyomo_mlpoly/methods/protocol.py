@@ -45,6 +45,11 @@ class Task:
             self._views[make] = make(self)
         return self._views[make]
 
+    def close(self) -> None:
+        """Let go of the views, and close those that can be closed."""
+        while self._views:
+            getattr(self._views.popitem()[1], "close", lambda: None)()
+
 
 class Method(ABC):
     """One way to solve one task. Making it is cheap; all work is in ``steps``.

@@ -8,7 +8,7 @@ from dataclasses import replace
 from functools import partial
 
 from pyomo_mlpoly.core.arrays import Floats
-from pyomo_mlpoly.core.control import Control, Either
+from pyomo_mlpoly.core.control import Control
 from pyomo_mlpoly.core.precision import is_closed
 from pyomo_mlpoly.core.problem import FEASIBILITY, Problem
 from pyomo_mlpoly.core.result import Result, Status
@@ -29,7 +29,7 @@ def solve(problem: Problem, control: Control, *, start: Floats | None = None, me
     """Minimise ``problem``. A ``start`` gives a value to each node, and need not be feasible."""
     registry.chosen(method)
     if control.budget < math.inf:
-        return _within_budget(problem, control, start, method)
+        return control.outcome(solve(problem, control.budgeted(), start=start, method=method))
     start = None if start is None else problem.complete(start)
     best = merged(known(problem, start), _presolved(problem, control, start, method))
     if best.status is Status.OPTIMAL and not control.rel_gap:
@@ -37,22 +37,6 @@ def solve(problem: Problem, control: Control, *, start: Floats | None = None, me
     if best.status is Status.UNBOUNDED:
         return replace(best, point=None, objective=math.inf, bound=-math.inf)
     return best
-
-
-def _within_budget(problem: Problem, control: Control, start: Floats | None, method: str) -> Result:
-    spent, over = 0.0, Either(control.interrupt)
-
-    def checkpoint(work: float, point: Floats | None = None, bound: float = -math.inf) -> None:
-        nonlocal spent
-        control.checkpoint(work)
-        if (spent := spent + work) >= control.budget:
-            over.set()
-
-    limit = min(control.limit, control.budget)
-    own = replace(control, interrupt=over, checkpoint=checkpoint, budget=math.inf, limit=limit)
-    result = solve(problem, own, start=start, method=method)
-    stopped = result.status is Status.INTERRUPTED
-    return replace(result, status=control.stopped() or Status.TIME_LIMIT) if stopped else result
 
 
 def schedule(problem: Problem, control: Control, method: str = "auto") -> Schedule:

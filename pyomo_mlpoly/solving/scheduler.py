@@ -52,6 +52,7 @@ class Schedule:
 
     def close(self) -> None:
         with ExitStack() as stack:
+            stack.callback(self.task.close)
             for method in self._methods or ():
                 stack.callback(method.close)
 

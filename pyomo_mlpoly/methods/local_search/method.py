@@ -22,10 +22,13 @@ from pyomo_mlpoly.methods.protocol import KERNEL_DELAY, Method, Steps, Task
 _MANY_NODES = 700
 # The first run has about a hundred sweeps. Each next one is longer, until four fill the time limit.
 _FIRST_RUN_SECONDS, _GROWTH, _RUNS_IN_LIMIT = 1e-7, 1.5, 4
-_OPENING_RUNS = 20
+_OPENING_RUNS = 20  # first runs' worth of work, before a tree
+# The share of a first point's effort that goes into finishing a run, and about what that takes.
+_EFFORT, _FINISHING_SECONDS = 0.2, 0.05
+_CHECK_SECONDS = 5e-8
 _STRETCH, _EXECUTOR_STRETCH = 0.02, 0.3
-# Alone it ends when this many first runs for each variable have brought nothing; more with a time limit.
-_PATIENCE, _PATIENCE_WITH_LIMIT = 0.5, 50.0
+# It ends when this many first runs for each variable have brought nothing; more with a time limit.
+_PATIENCE, _PATIENCE_WITH_LIMIT, _FEWEST_NODES, _LONGEST_WAIT = 0.5, 50.0, 100, 10.0
 
 
 class Annealer:
@@ -38,7 +41,7 @@ class Annealer:
         self._record = math.inf
         self.first_run = _FIRST_RUN_SECONDS * (len(self._land.literals) + 20 * len(self._land.nodes))
         self.spent = self.improved_at = 0.0
-        self._steps = self._runs()
+        self.ended, self._steps = False, self._runs()
 
     def steps(self, work: float) -> Steps:
         """Go on for this much work."""
@@ -46,6 +49,7 @@ class Annealer:
         while self.spent < end and (cost := next(self._steps, None)) is not None:
             self.spent += cost
             yield cost
+        self.ended = self.spent < end
 
     def close(self) -> None:
         self._steps.close()
@@ -64,7 +68,7 @@ class Annealer:
                 waiting.append(run)
             if run.record < self._record or (run.done and self._finisher.approximate):
                 self._record = min(self._record, run.record)
-                self._offer(run)
+                work += self._offer(run)
             yield work / crew + 2e-4
 
     def _fresh(self) -> Iterator[Run]:
@@ -79,15 +83,19 @@ class Annealer:
             )
             length = min(length * _GROWTH ** (1 / workers(control)), control.limit / _RUNS_IN_LIMIT)
 
-    def _offer(self, run: Run) -> None:
+    def _offer(self, run: Run) -> float:
+        """Returns the work of finding values for the variables that are not binary."""
+        bill = [1e-4 + _CHECK_SECONDS * self._task.problem.graph.n_columns]
         task, nodes, point = self._task, self._land.nodes, self._base.copy()
         point[nodes] = run.values
         points: list[Floats] = [self._finisher.completed(point)]
-        if self._finisher.approximate and run.done and run.spent > 0.05:
-            points += self._finisher.improved(points[0], nodes, 0.2, task.control)
+        if self._finisher.approximate and run.done and run.spent > _FINISHING_SECONDS:
+            points += self._finisher.improved(points[0], nodes, _EFFORT, task.control.metered(bill))
+            bill.append(_FINISHING_SECONDS)
         for point in points:
             if task.best.offer(LocalSearch.NAME, point):
                 self.improved_at = self.spent
+        return sum(bill)
 
 
 def _advance(job: tuple[Run, float], watch: Watch) -> tuple[Run, float]:
@@ -118,21 +126,16 @@ class LocalSearch(Method):
     def steps(self) -> Steps:
         task, control = self.task, self.task.control
         if task.forced or not KERNELS.ready():
-            task.best.offer(
-                self.NAME, local_search(task.problem, control.silent(), task.best.point, effort=0.2)
-            )
+            bill = [self._setup]
+            first = local_search(task.problem, control.metered(bill), task.best.point, effort=_EFFORT)
+            task.best.offer(self.NAME, first)
+            yield sum(bill)
         yield from self.needing(KERNELS)
         annealer = task.view(Annealer)
-        try:
-            yield self._setup
-            patience = _PATIENCE if math.isinf(control.limit) else _PATIENCE_WITH_LIMIT
-            patience *= annealer.first_run * (task.problem.graph.n_nodes + 100)
-            if math.isinf(control.limit):
-                patience = min(patience, 10.0)
-            while (left := 3 * annealer.improved_at + patience - annealer.spent) > 0:
-                before = annealer.spent
-                yield from annealer.steps(left)
-                if annealer.spent == before:
-                    break
-        finally:
-            annealer.close()
+        yield self._setup
+        unit = annealer.first_run * (task.problem.graph.n_nodes + _FEWEST_NODES)
+        patience = (
+            unit * _PATIENCE_WITH_LIMIT if control.limit < math.inf else min(unit * _PATIENCE, _LONGEST_WAIT)
+        )
+        while not annealer.ended and (left := 3 * annealer.improved_at + patience - annealer.spent) > 0:
+            yield from annealer.steps(left)
