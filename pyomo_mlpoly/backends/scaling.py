@@ -51,7 +51,7 @@ def column_units(program: Program, free: Bools, reach: Floats) -> Floats:
     units, most = np.zeros(program.n_columns), np.log2(np.where(reach > 0, reach, 1))
     for _ in range(_PASSES if free.any() else 0):
         of_rows = _middles(row, exponents + units[rows.columns], len(rows))
-        units = free * np.minimum(_middles(rows.columns, of_rows[row] - exponents, len(units)), most)
+        units[free] = np.minimum(_middles(rows.columns, of_rows[row] - exponents, len(units)), most)[free]
     return np.exp2(np.round(units))
 
 
