@@ -1,4 +1,4 @@
-"""Every name, option and flag of the first release still works. Its stored files are tested with their formats."""
+"""Every name, option and flag of the first release still works."""
 
 import json
 from concurrent.futures import ThreadPoolExecutor

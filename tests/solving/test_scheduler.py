@@ -35,9 +35,9 @@ def partition(count, k):
 
 
 def test_a_narrow_problem_is_eliminated():
-    chain = binary_problem(60, {(v, v + 1): 3 for v in range(59)} | total(range(60), -1))
+    chain = binary_problem(60, {(v, v + 1, v + 2): 3 for v in range(58)} | total(range(60), -1))
     result = solve(chain, Control())
-    assert_solved(chain, result, -30)
+    assert_solved(chain, result, -40)
     assert result.method == "elimination"
 
 

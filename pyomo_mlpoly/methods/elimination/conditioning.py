@@ -39,7 +39,7 @@ def eliminate_cases(plan: Plan, record: Record, control: Control) -> Steps:
         if record.proved:
             return
         yield each
-    record.close(NAME)
+    record.conclude(NAME)
 
 
 def _fixings(

@@ -57,14 +57,14 @@ class Record:
         """Note that every point below the cutoff has at least this value, which may be infinite."""
         self._bound = max(self._bound, int(min(bound, self.cutoff)))
         if self._bound >= self._value:
-            self.close(method)
+            self.conclude(method)
         else:
             # Strictly below, so that rounding cannot end the task before the integers do.
             self._best.raise_bound(method, math.nextafter(self._float_below(self._bound), -math.inf))
             if self.proved:
                 self._best.conclude(method)
 
-    def close(self, method: str) -> None:
+    def conclude(self, method: str) -> None:
         """Note that no point is better than the best so far."""
         self._bound = self._value
         self._best.offer(method, self._point, ties=True)
