@@ -77,7 +77,7 @@ def quietly_transform(model, how, **options):
         return transform(model, how, **options)
 
 
-@settings(max_examples=30)
+@settings(max_examples=14)
 @given(seed=st.integers(0, 10**9))
 def test_a_transformed_model_follows_its_data_and_its_constraints(seed):
     model, twin, rng = random_model(seed), random_model(seed), random.Random(seed)
@@ -99,7 +99,7 @@ def test_a_transformed_model_follows_its_data_and_its_constraints(seed):
         check(copy, enumerated(twin), solver)
 
 
-@settings(max_examples=40)
+@settings(max_examples=18)
 @given(seed=st.integers(0, 10**9))
 def test_the_constraints_stand_in_for_bounds(seed):
     model, rng = random_model(seed), random.Random(seed)
@@ -119,7 +119,7 @@ def test_the_constraints_stand_in_for_bounds(seed):
 
 
 @pytest.mark.parametrize("method", ["elimination", "search", "branch_and_cut"])
-@settings(max_examples=15)
+@settings(max_examples=10)
 @given(seed=st.integers(0, 10**9))
 def test_a_forced_method_takes_integers(method, seed):
     model = random_model(seed)

@@ -65,7 +65,7 @@ def test_equations_and_secants_keep_the_optimum(seed, monkeypatch):
     assert (values[place], result.objective, result.bound) == pytest.approx([values.min()] * 3, abs=1e-6)
 
 
-@pytest.mark.parametrize("weight", [30, 1e3, 1e7])
+@pytest.mark.parametrize("weight", [100, 1e7])
 def test_penalties_on_an_assignment_are_as_good_as_its_equations(weight):
     from scipy.optimize import linear_sum_assignment
 

@@ -100,7 +100,7 @@ def _trusted(block: Any, components: Sequence[Any], reading: Reading) -> tuple[W
         except TooManyTermsError:
             integers = [walker.atoms.items[digits.atom] for digits in walker.digitizer.heaviest]
             beyond = f"the model has more than max_terms={reading.max_terms:,} terms"
-            refused = {id(item): f"in the bits of '{item.name}' {beyond}" for item in integers}
+            refused = {id(item): f"in the bits of '{item.name}', {beyond}" for item in integers}
             if refused.keys() <= reading.refused.keys():
                 raise
         else:

@@ -64,6 +64,8 @@ def _changes(block: Any, record: Record, model: Any) -> Iterator[str]:
     own = [(block, record)]
     walker = Walker(block, Reading(symbolic=True, implied=implied_by(own), written=own))
     for expression, lower, upper in record["spans"]:
+        if kind_of(expression) is Kind.VARIABLE and operator.gt(*bounds_of(expression)):
+            continue  # the model is infeasible whatever the rows say
         low, high = walker.atoms.span(walker.expand(expression))
         lower, upper = number(lower), number(upper)
         if id(expression) in walker.atoms.binaries:  # by now, and perhaps with tighter bounds still

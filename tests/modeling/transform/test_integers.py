@@ -64,6 +64,14 @@ def test_a_continuous_factor_of_a_chain_stays_continuous():
     assert optimum(m, "mlpoly") == pytest.approx(1.75 * 1.5**9 + 1)
 
 
+def test_crossed_bounds_stay_infeasible():
+    m = integers(n=(5, 3), k=(0, 3))
+    m.o = maximise(m.n * m.k)
+    assert optimum(m, "mlpoly") is None
+    transform(m)
+    assert optimum(m, "mlpoly") is None
+
+
 def test_an_integer_may_be_narrowed_to_one_value():
     m = integers(n=(1, 6))
     m.o = maximise(m.n**2)
