@@ -380,7 +380,7 @@ def test_what_is_not_a_polynomial_gets_one_warning(how):
     for solver in LINEAR:
         with pytest.raises(MlpolyError) as refusal:
             optimum(m, solver)
-        assert str(refusal.value) in str(caught[0].message)
+        assert str(refusal.value).startswith(str(caught[0].message).removesuffix("They stay as they are."))
 
 
 @pytest.mark.parametrize(("how", "solver"), ENTRIES)
