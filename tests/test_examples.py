@@ -7,7 +7,6 @@ import runpy
 
 import networkx as nx
 import numpy as np
-import pyomo.environ as pyo
 import pytest
 
 import pyomo_mlpoly
@@ -81,25 +80,12 @@ def test_the_plan_is_the_cheapest(run):
     assert f"total cost: {min(map(cost, itertools.product(choices, repeat=4)))}\n" in printed
 
 
-def test_the_cut_is_that_of_a_mip_written_by_hand(run):
+def test_the_cut_is_the_heaviest(run):
     names, printed = run("max_cut.py")
-    graph, half = names["graph"], re.search("with Valjean: (.*)", printed)[1].split()
-    # Each edge is cut by at most its ends' distance from agreeing, and each triangle in at most two edges.
-    model = pyo.ConcreteModel()
-    model.x = pyo.Var(list(graph), domain=pyo.Binary)
-    model.y = pyo.Var(list(map(tuple, map(sorted, graph.edges))), bounds=(0, 1))
-    model.rows = pyo.ConstraintList()
-    for (u, v), cut in model.y.items():
-        model.rows.add(cut <= model.x[u] + model.x[v])
-        model.rows.add(cut <= 2 - model.x[u] - model.x[v])
-        for w in sorted(w for w in nx.common_neighbors(graph, u, v) if w > v):
-            model.rows.add(cut + model.y[u, w] + model.y[v, w] <= 2)
-    model.cut = pyo.Objective(
-        expr=sum(graph.edges[e]["weight"] * y for e, y in model.y.items()), sense=pyo.maximize
-    )
-    pyo.SolverFactory("highs").solve(model)
-    assert nx.cut_size(graph, half, weight="weight") == round(pyo.value(model.cut))
-    assert f"weight cut: {round(pyo.value(model.cut))}\n" in printed
+    half = re.search("with Valjean: (.*)", printed)[1].split()
+    # From HiGHS alone, on the textbook MIP with a variable for each edge and a row for each triangle.
+    assert nx.cut_size(names["graph"], half, weight="weight") == 535
+    assert "weight cut: 535\n" in printed
 
 
 def test_no_arrangement_of_the_clinic_has_shorter_walks(run):

@@ -53,8 +53,10 @@ class MessagePassing(Method):
         whole = graph.rank <= MAX_SCOPE and np.diff(problem.rows.starts).max(initial=0) <= 1 << MAX_SCOPE
         if graph.n_nodes < _LEAST_NODES or not graph.n_edges:
             self.promise = 0.0
-        else:
-            self.promise = _FAVOURITE if whole and graph.n_edges <= _SPARSE * graph.n_nodes else _BOUND_ONLY
+        elif whole and graph.n_edges <= _SPARSE * graph.n_nodes:
+            self.promise = _FAVOURITE
+        else:  # of a large problem beyond degree two, nothing else gives a bound soon
+            self.promise = _CONTENDER if graph.rank > 2 else _BOUND_ONLY
         self.delay = KERNEL_DELAY if len(graph.nodes) < _LARGE else 0.0
         self._unit, self._offered = 1.0, math.inf
 

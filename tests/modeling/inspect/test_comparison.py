@@ -11,7 +11,6 @@ import pytest
 from pyomo_mlpoly import MlpolyError, MlpolyWarning, bound, compare, read, report
 from pyomo_mlpoly.errors import OptionError
 from pyomo_mlpoly.generators import max_cut
-from pyomo_mlpoly.kernels import load_all
 from pyomo_mlpoly.modeling.inspect.figures import can_plot
 from pyomo_mlpoly.solving.bounds import RELAXATIONS
 from tests.modeling.support import STOCK, binaries, enumerated, lp_bound, optimum, snapshot, transform
@@ -203,7 +202,7 @@ def awkward(kind):
 
 @pytest.mark.parametrize("kind", ["infeasible", "unbounded", "no objective", "linear", "no gap"])
 def test_a_model_with_no_gap_to_close_prints_and_plots(kind, tmp_path, matplotlib):
-    load_all()  # or the semidefinite line may spend its time limit waiting for the compiler
+    bound(max_cut(3), "semidefinite")  # or its line may spend the time limit waiting for the compiler
     table = compare(awkward(kind))
     assert {entry.gap_closed for entry in table} == {None}
     assert {entry.status for entry in table} == {kind if kind in ("infeasible", "unbounded") else "solved"}
