@@ -6,6 +6,7 @@ import getpass
 import hashlib
 import os
 import platform
+import re
 import shutil
 import sys
 import tempfile
@@ -19,13 +20,15 @@ import appdirs
 
 _PACKAGE = Path(__file__).resolve().parents[1]
 _STAMP = "complete"
-_TOOLS = ("compiling.py", "marks.py", "vectors.py")
+_TOOLS = [f"{__package__}.{name}" for name in ("compiling", "marks", "vectors")]
 
 
 def folder_of(module: str) -> Path | None:
     """The module's folder in the first cache that can be written, under a hash of all that it depends on."""
-    source = _PACKAGE.parent / f"{module.replace('.', '/')}.py"
-    files = [path.stat() for path in (source, *(_PACKAGE / "kernels" / name for name in _TOOLS))]
+    imported = re.findall(
+        r"^from (\S+\.methods\.\S+) import", _source(module).read_text("utf-8"), re.MULTILINE
+    )
+    files = [_source(name).stat() for name in (module, *imported, *_TOOLS)]
     edition = _digest([(file.st_size, file.st_mtime_ns) for file in files])
     for root in _roots():
         with suppress(OSError):
@@ -59,6 +62,10 @@ def filling(folder: Path) -> Iterator[None]:
 def empty(folder: Path) -> None:
     shutil.rmtree(folder, ignore_errors=True)
     folder.mkdir(parents=True, exist_ok=True)
+
+
+def _source(module: str) -> Path:
+    return _PACKAGE.parent / f"{module.replace('.', '/')}.py"
 
 
 def _roots() -> Iterator[Path]:

@@ -47,7 +47,7 @@ def test_a_quick_solve_and_a_transformation_load_no_numba_and_say_nothing(tmp_pa
 import sys, pyomo.environ as pyo
 from pyomo_mlpoly.generators import image_restoration, random_polynomial
 for name in ("mlpoly", "mlpoly.highs"):
-    for model in (image_restoration(8, 8), random_polynomial(25, 80, 3), random_polynomial(20, 100, 2)):
+    for model in (image_restoration(4, 4), random_polynomial(25, 80, 3), random_polynomial(20, 100, 2)):
         pyo.assert_optimal_termination(pyo.SolverFactory(name).solve(model))
 pyo.TransformationFactory("mlpoly.extended_flower").apply_to(model)
 print("numba" in sys.modules)

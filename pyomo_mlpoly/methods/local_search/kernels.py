@@ -149,6 +149,7 @@ def _try_move(terms: Terms, limits: Limits, state: State, v: int, allowed: float
     move, values = state.move, state.values
     count = _exchange(limits, state, v) if limits.group[v] >= 0 else _flip(limits, state, v, allowed)
     change = pain = 0.0
+    state.counts[VISITS] += 12 + 10 * count * count
     for i in range(count):
         u = move[i]
         direction = 1 - 2 * values[u]
@@ -214,6 +215,7 @@ def _flip(limits: Limits, state: State, v: int, allowed: float) -> int:
     for _ in range(_PARTNER_TRIES):
         slot = limits.row_slot[first + _draw(state.counts, end - first)]
         u = limits.slot_variable[slot]
+        state.counts[VISITS] += 12
         opposed = (1 - 2 * state.values[u]) * state.slope[slot] * direction * state.slope[sorest] < 0
         if opposed and limits.group[u] < 0:
             state.move[1] = u

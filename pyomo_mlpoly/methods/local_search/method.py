@@ -121,6 +121,7 @@ class LocalSearch(Method):
         self._setup, self.promise = SETUP_SECONDS * size, 0.1
         if task.forced or (task.problem.graph.n_nodes > _MANY_NODES and products_dominate(task.problem)):
             self.promise = 2.0
+        self.ahead = self._setup
         self.delay = 0.0 if task.forced else 2 * KERNEL_DELAY
 
     def steps(self) -> Steps:
@@ -131,7 +132,7 @@ class LocalSearch(Method):
             task.best.offer(self.NAME, first)
             yield sum(bill)
         yield from self.needing(KERNELS)
-        annealer = task.view(Annealer)
+        annealer, self.ahead = task.view(Annealer), 0.0
         yield self._setup
         unit = annealer.first_run * (task.problem.graph.n_nodes + _FEWEST_NODES)
         patience = (
