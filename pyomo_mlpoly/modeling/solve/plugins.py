@@ -106,6 +106,9 @@ class _Solver:
     def set_executable(self, name: Any = None, validate: bool = True) -> None:
         """The solvers are libraries, so an executable has no effect."""
 
+    def set_instance(self, model: Any) -> None:
+        """Each solve reads the model afresh, so this has no effect."""
+
     def set_options(self, options: Any) -> None:
         """Add to ``options``, from a mapping or from text such as ``"threads=2 seed=1"``."""
         for key, value in as_mapping(self.name, options).items():

@@ -174,6 +174,7 @@ def test_values_are_loaded_later_as_with_appsi():
     m, solver = small(), pyo.SolverFactory("mlpoly")
     with pytest.raises(MlpolyError, match="no solution"):
         solver.load_vars()
+    solver.set_instance(m)
     solver.config.load_solution = False
     solver.update_config.check_for_new_or_removed_vars = False
     assert solver.solve(m).solution(0).objective["o"]["Value"] == 11
