@@ -78,11 +78,6 @@ class Worker:
         self._done.set()
 
 
-def has_stragglers() -> bool:
-    """Whether some solver is still finishing work that nobody waits for."""
-    return bool(_running)
-
-
 @atexit.register
 def _wait_for_stragglers() -> None:
     """A solver that called back into a finalised interpreter would abort it."""
