@@ -20,7 +20,8 @@ _VISITS_A_CALL, _VISITS_A_WORD = 5_000_000, 40
 _CALL_SECONDS, _CHILD_SECONDS, _WORD_SECONDS, _OFFER_SECONDS = 6e-5, 1e-5, 1e-9, 5e-8
 # The stack has room for this many times its first record and these words, in at most so many records.
 _COPIES, _SPARE_WORDS, _MOST_RECORDS = 4, 1 << 18, 256
-_NODE_BYTES = 300
+# Records of all sizes come and go, which leaves about as much memory in holes as they fill.
+_NODE_BYTES, _WASTE = 300, 2
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,7 +36,7 @@ class Diver:
     n_columns: int
 
     def node(self, record: Ints) -> Node:
-        return Node(self.scale.bound(int(record[BOUND])), record.nbytes + _NODE_BYTES, record)
+        return Node(self.scale.bound(int(record[BOUND])), _WASTE * record.nbytes + _NODE_BYTES, record)
 
     def explore(self, node: Node, cutoff: float) -> Explored:
         size, limit = len(node.state), self.scale.cutoff(cutoff)

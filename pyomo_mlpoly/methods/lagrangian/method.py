@@ -7,15 +7,19 @@ import numpy as np
 from pyomo_mlpoly.kernels import Kernels
 from pyomo_mlpoly.methods.lagrangian.groups import MOST_CELLS
 from pyomo_mlpoly.methods.lagrangian.structure import FAVOURITE, Structure
-from pyomo_mlpoly.methods.local_search.method import first_points
+from pyomo_mlpoly.methods.local_search import annealing
+from pyomo_mlpoly.methods.local_search.method import Annealer, first_points
 from pyomo_mlpoly.methods.protocol import KERNEL_DELAY, Method, Steps, Task
 from pyomo_mlpoly.methods.spins import why_not_quadratic
 from pyomo_mlpoly.methods.tree import search_tree
 
 # Up to this many products, the methods without a kernel may end before Numba is loaded.
 _FEW_PRODUCTS = 1500
-# The searches find good points themselves. Annealing pays only beside one that has taken this much work.
-_LONG_SEARCH = 1.0
+# The searches find good points themselves, but slowly in a large tree. After this much work annealing gets
+# a share, and again whenever the work has grown by the factor.
+_FIRST_PAUSE, _PAUSE_FACTOR, _ANNEALING_SHARE = 0.25, 3, 0.03
+# The least bound hardly moves at first, so a gloomy forecast counts only once the work is well past this.
+_TRUST = 2.0
 # A cost this many times the usual is a penalty. A first point shows how far it can be lowered.
 _PENALTY = 1e4
 # For each entry of the rows, and for each pair of variables.
@@ -54,9 +58,14 @@ class Lagrangian(Method):
             yield from first_points(self)
         diver, root = structure.search()
         yield 1e-3 + _PAIR_SECONDS * diver.width**2
-        annealed = not task.forced
+        promise, pause = self.promise, _FIRST_PAUSE
         for work in search_tree(self, diver, root):
+            self.promise = max(self.promise, promise / (1 + (self.spent / _TRUST) ** 3))
             yield work
-            if not annealed and self.spent > _LONG_SEARCH:
-                annealed = True
-                yield from first_points(self)
+            if self.spent > pause:
+                pause = _PAUSE_FACTOR * self.spent
+                yield from self.needing(annealing.KERNELS)
+                annealer = task.view(Annealer)
+                yield from annealer.steps(
+                    max(_ANNEALING_SHARE * self.spent, min(annealer.first_run, self.spent / 2))
+                )
