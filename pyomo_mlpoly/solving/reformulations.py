@@ -14,7 +14,7 @@ from functools import partial
 import numpy as np
 
 from pyomo_mlpoly.core.arrays import Bools, Floats
-from pyomo_mlpoly.core.control import Control, Either, Progress
+from pyomo_mlpoly.core.control import Control, Progress
 from pyomo_mlpoly.core.formulation import Formulation
 from pyomo_mlpoly.core.precision import is_closed
 from pyomo_mlpoly.core.problem import Problem
@@ -101,23 +101,11 @@ def on_backend(
                 form, backend, control, formulation=formulation, families=families, start=start
             )
         reduction = packing(form) or Reduction.same_nodes(form, form)
-        spent, over = 0.0, Either(control.interrupt)
-
-        def checkpoint(work: float, point: Floats | None = None, bound: float = -math.inf) -> None:
-            nonlocal spent
-            if (spent := spent + work) >= control.budget:
-                over.set()
-
-        own, rows = (
-            replace(control, interrupt=over, checkpoint=checkpoint),
-            tight_formulation(reduction.problem),
-        )
-        start = reduction.project(start)
+        rows, start = tight_formulation(reduction.problem), reduction.project(start)
         result = branch_and_cut(
-            reduction.problem, backend, own, formulation=rows, families=families, start=start
+            reduction.problem, backend, control.budgeted(), formulation=rows, families=families, start=start
         )
-        status = Status.TIME_LIMIT if result.status is Status.INTERRUPTED else result.status
-        return replace(_back(form, result), status=status)
+        return _back(form, control.outcome(result))
 
     return _solved(problem, squares, control, start, _Searcher(search, search))
 
