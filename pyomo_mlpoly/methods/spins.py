@@ -4,8 +4,10 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from pyomo_mlpoly.core.arrays import Bools, Floats, Ints, owners
 from pyomo_mlpoly.core.problem import Problem
@@ -32,7 +34,7 @@ class Spins:
     error: float
     literal: Ints
 
-    def point(self, values: Floats) -> Floats:
+    def point(self, values: Floats | Ints) -> Floats:
         """The nodes' values at these spins, or at their negatives if spin 0 is negative."""
         return (values[self.literal >> 1] * values[0] * signs(self.literal) > 0).astype(float)
 
@@ -45,7 +47,7 @@ class Spins:
         )
 
 
-def signs(literals: Ints) -> Ints:
+def signs(literals: NDArray[Any]) -> Ints:
     return 1 - 2 * (literals & 1)
 
 

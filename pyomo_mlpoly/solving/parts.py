@@ -5,7 +5,6 @@ from __future__ import annotations
 import math
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import ExitStack
 from dataclasses import replace
 from functools import partial
 
@@ -117,9 +116,11 @@ class _Parts:
         return math.inf if math.inf in bounds else math.fsum([self._settled, *bounds])
 
     def run(self) -> Status:
-        with ExitStack() as stack:
-            stack.callback(lambda: [each.close() for each in self._schedules])
+        try:
             status = self._take_turns()
+        finally:
+            for each in self._schedules:
+                each.close()
         if status is None and self._control.stopped():
             self._find_points()
         if status is None and self._closed():

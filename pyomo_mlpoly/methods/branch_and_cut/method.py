@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from contextlib import closing
+from typing import ClassVar
 
 from pyomo_mlpoly.core.control import Control
 from pyomo_mlpoly.core.result import Result
@@ -28,7 +29,8 @@ _MANY_PRODUCTS = 5000
 class BranchAndCut(Method):
     """It takes every problem."""
 
-    NAME, OPTION = "branch and cut", "branch_and_cut"
+    NAME = "branch and cut"
+    OPTION: ClassVar[str | None] = "branch_and_cut"
 
     def __init__(self, task: Task) -> None:
         super().__init__(task)

@@ -42,7 +42,9 @@ class Graph:
         constant, cost = math.fsum([spins.constant, *spins.weight.tolist()]), -2 * spins.weight
         clauses = np.zeros(1, np.int64), np.zeros(0, np.int32), np.zeros(0)
         edges, error = (spins.left, spins.right, cost), spins.error + _EPSILON * abs(constant)
-        return Graph(spins.n, 2 * np.arange(spins.n), *edges, constant, error, 1.0 * (cost < 0), *clauses)
+        return Graph(
+            spins.n, 2 * np.arange(spins.n), *edges, constant, error, (cost < 0).astype(float), *clauses
+        )
 
     @property
     def nbytes(self) -> int:

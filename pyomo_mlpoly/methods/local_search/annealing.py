@@ -66,8 +66,9 @@ class Run:
         if self._compiled:
             KERNELS.load().anneal(near.terms, near.limits, state, _LUCK, temperatures)
         else:
-            views = (type(part)(*map(memoryview, part)) for part in (near.terms, near.limits, state))
-            KERNELS.plain().anneal(*views, memoryview(_LUCK), temperatures.tolist())
+            parts: tuple[Any, ...] = near.terms, near.limits, state
+            views = (part._make(array.data for array in part) for part in parts)
+            KERNELS.plain().anneal(*views, _LUCK.data, temperatures.tolist())
         self._sweeps += len(temperatures)
         visits = int(state.counts[VISITS]) + self._sweeps * (_VISITS_A_VARIABLE * near.n + 20)
         self.spent = _VISIT_SECONDS * visits

@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
 from pyomo_mlpoly.core.arrays import Bools, Floats, Ints, gather, owners, starts_of
+from pyomo_mlpoly.kernels.marks import Indices
 from pyomo_mlpoly.methods.local_search.kernels import SLACK, Limits, State, Terms
 from pyomo_mlpoly.methods.local_search.landscape import Landscape
 
@@ -95,9 +95,11 @@ def neighbourhood(land: Landscape) -> Neighbourhood:
     terms = Terms(
         *_pairs(n, first[plain] >> 1, last[plain] >> 1, land.weight[plain], len(lower) > 1),
         starts_of(np.bincount(literal >> 1, minlength=n)),
-        *_narrow(term[own], literal[own]),
+        term[own].astype(np.int32),
+        literal[own].astype(np.int32),
         starts,
-        *_narrow(literal, slot[len(short) :]),
+        literal.astype(np.int32),
+        slot[len(short) :].astype(np.int32),
         land.weight[long],
     )
     n_columns = int(column.max(initial=-1)) + 1
@@ -105,9 +107,10 @@ def neighbourhood(land: Landscape) -> Neighbourhood:
     cell[(group * n_columns + column)[column >= 0]] = np.flatnonzero(column >= 0)
     limits = Limits(
         n + starts_of(np.bincount(slot_variable[n:], minlength=n)),
-        *_narrow(slot_row, slot_variable),
+        slot_row.astype(np.int32),
+        slot_variable.astype(np.int32),
         starts_of(np.bincount(slot_row, minlength=len(lower))),
-        *_narrow(np.argsort(slot_row, kind="stable")),
+        np.argsort(slot_row, kind="stable").astype(np.int32),
         lower,
         upper,
         group,
@@ -121,17 +124,15 @@ def neighbourhood(land: Landscape) -> Neighbourhood:
     )
 
 
-def _narrow(*arrays: Ints) -> list[Any]:
-    return [array.astype(np.int32) for array in arrays]
-
-
-def _pairs(n: int, left: Ints, right: Ints, weight: Floats, has_rows: bool) -> tuple[Any, ...]:
+def _pairs(
+    n: int, left: Ints, right: Ints, weight: Floats, has_rows: bool
+) -> tuple[Ints, Indices, Floats, Floats]:
     keys, inverse = np.unique(np.concatenate((left * n + right, right * n + left)), return_inverse=True)
     weight = np.bincount(inverse, np.tile(weight, 2), len(keys)).astype(float)
     matrix = np.zeros(n * n if has_rows and n <= _MOST_MATRIX_VARIABLES else 0)
     if len(matrix):
         matrix[keys] = weight
-    return starts_of(np.bincount(keys // n, minlength=n)), *_narrow(keys % n), weight, matrix
+    return starts_of(np.bincount(keys // n, minlength=n)), (keys % n).astype(np.int32), weight, matrix
 
 
 def _groups(land: Landscape) -> tuple[Ints, Ints, Ints, Bools]:

@@ -164,7 +164,7 @@ def _project(gradient: SingleMatrix, vectors: SingleMatrix) -> None:
 
 
 @helper
-def _inner(many: SingleMatrix, first: int, way: SingleMatrix) -> float:
+def _inner(many: SingleMatrix, first: int, way: SingleMatrix) -> np.float32:
     total = np.float32(0)
     for i in range(len(way)):
         total += dot(row(many, first + i), row(way, i))
@@ -217,7 +217,7 @@ def _multiply(matrix: SingleMatrix, vectors: SingleMatrix, product: SingleMatrix
 
 
 @helper
-def _sign(literal: int) -> float:
+def _sign(literal: int) -> np.float32:
     return _SIGNS[literal & 1]
 
 
@@ -290,7 +290,7 @@ def _lagrangian(
     for r in range(len(forms)):
         for i in range(len(vectors)):
             put(gradient, i, plus(row(gradient, i), forms[r, i], row(forces, r)))
-    return value + of_three / (2 * three) + of_five / (2 * five)
+    return float(value + of_three / (2 * three) + of_five / (2 * five))
 
 
 @kernel
@@ -316,7 +316,7 @@ def gram(vectors: SingleMatrix) -> SingleMatrix:
 
 
 @helper
-def _strongest(field: Indices, line: Indices, sign: int, allowed: Indices) -> int:
+def _strongest(field: Indices, line: Indices, sign: int, allowed: Indices) -> np.int32:
     """The largest ``|field + sign * line|`` with its index in the low bits, which lets the loop vectorise."""
     best, factor = np.int32(0), np.int32(sign)
     for k in range(len(field)):

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -157,9 +157,8 @@ class Iterate:
     def state(self) -> State:
         self._drop_idle()
         pulls = self._equations.T @ self._pulls if len(self._equations) else np.zeros(self._vectors.shape)
-        iterate = {"vectors": self._vectors, "cuts": self._cuts, "multipliers": self._multipliers}
-        stiffening = self._penalties[2] / PENALTIES[2]
-        return replace(self._state, **iterate, pulls=pulls, values=(), stiffening=stiffening)
+        iterate = self._vectors, self._cuts, self._multipliers, pulls
+        return State(self._state.literal, *iterate, self._state.merge, (), self._penalties[2] / PENALTIES[2])
 
     def _descend(self, penalties: Floats, updates: int, steps: int) -> tuple[float, float]:
         n, self._checked = len(self._vectors), None

@@ -95,10 +95,9 @@ def model_of(problem: Problem) -> Model:
     cuts = np.zeros((len(tight), COLUMNS), np.int32)
     for cut, literals in zip(cuts, tight, strict=True):
         cut[: len(literals)], cut[SIZE], cut[KIND] = literals, len(literals), TIGHT
-    forms = (np.array(forms).reshape(-1, spins.n) for forms in (equations, inequalities))
-    return Model(
-        spins, cost / scale, scale, constant, error, *forms, cuts, rows.take(np.isfinite(rows.upper))
-    )
+    equal, unequal = (np.array(forms).reshape(-1, spins.n) for forms in (equations, inequalities))
+    limited = rows.take(np.isfinite(rows.upper))
+    return Model(spins, cost / scale, scale, constant, error, equal, unequal, cuts, limited)
 
 
 def _distinct(rows: Rows) -> list[tuple[Ints, Floats, float, float]]:
