@@ -133,7 +133,7 @@ def descend(
     for i in range(n):
         put(given, i, row(vectors, i))
     _multiply(cost, vectors, gradient)
-    value = _inner(gradient, 0, vectors)
+    value = np.float64(_inner(gradient, 0, vectors))
     for c in range(len(cuts)):
         if cuts[c, KIND] != PRODUCT:
             total = zero()
