@@ -12,7 +12,7 @@ from pyomo_mlpoly.core.arrays import Bools, Floats, Ints, owners, starts_of
 from pyomo_mlpoly.core.hypergraph import Hypergraph
 from pyomo_mlpoly.core.ranges import row_ranges, sums
 from pyomo_mlpoly.core.rows import Rows
-from pyomo_mlpoly.core.tolerances import CANCELLATION, all_settled
+from pyomo_mlpoly.core.tolerances import ROUNDING, all_settled
 
 # Secants are dense, so they are thinned out when together they would have more entries.
 _MOST_ENTRIES = 100_000
@@ -87,7 +87,7 @@ class Squares:
         least, most = self._ranges(multiples)
         fraction = all_settled(ratio - shift, 2 * np.abs(ratio))
         fraction = np.where(
-            np.abs(np.abs(fraction) - 0.5) <= 4 * CANCELLATION * np.abs(ratio),
+            np.abs(np.abs(fraction) - 0.5) <= 4 * ROUNDING * np.abs(ratio),
             np.sign(fraction) / 2,
             fraction,
         )
@@ -98,7 +98,7 @@ class Squares:
         """A value below which each square cannot go."""
         low, high = self._ranges(self.forms)
         apart = np.maximum(np.maximum(low + self.constants, -high - self.constants), 0)
-        apart = np.maximum(apart - CANCELLATION * np.diff(self.forms.starts) * (high - low), 0)
+        apart = np.maximum(apart - ROUNDING * np.diff(self.forms.starts) * (high - low), 0)
         return np.where(self.lattice.step > 0, self.lattice.square_at(self.lattice.nearest), apart**2)
 
     def _ranges(self, forms: Rows) -> tuple[Floats, Floats]:
@@ -188,7 +188,7 @@ def _floors(terms: Rows, least: Floats, offsets: Floats) -> Rows:
     is_fit = (largest <= _WIDEST_ROW * smallest) & (np.diff(terms.starts) > 1)
     scale = 2.0 ** -np.round(np.log2(np.where(is_fit, np.sqrt(np.minimum(smallest, largest) * largest), 1)))
     is_exact = (sums(line, sizes % 1, len(terms)) == 0) & (least % 1 == 0)
-    slack = np.where(is_exact, 0, 4 * CANCELLATION * (sums(line, sizes, len(terms)) + np.abs(offsets)))
+    slack = np.where(is_exact, 0, 4 * ROUNDING * (sums(line, sizes, len(terms)) + np.abs(offsets)))
     lower = np.full(len(terms), -np.inf)
     rows = Rows(terms.starts, terms.columns, -terms.values * scale[line], lower, (slack - least) * scale)
     return rows.take(is_fit)
@@ -201,7 +201,7 @@ def _steps(forms: Rows) -> Floats:
     for unit in (smallest, *(np.full(len(forms), size) for size in (1e-6, 2.0**-10, 1.0))):
         ratios = np.minimum(sizes / unit[form], 2 * _MOST_STEPS)
         multiples = np.round(ratios)
-        is_off = (np.abs(ratios - multiples) > CANCELLATION * multiples) | (multiples > _MOST_STEPS)
+        is_off = (np.abs(ratios - multiples) > ROUNDING * multiples) | (multiples > _MOST_STEPS)
         divisor = np.gcd.reduceat(multiples.astype(np.int64), forms.starts[:-1])
         steps = np.where(sums(form, is_off, len(forms)) == 0, unit * divisor, steps)
     return steps

@@ -14,7 +14,7 @@ import numpy as np
 if TYPE_CHECKING:
     from pyomo_mlpoly.core.arrays import Floats, Ints
 
-ROUNDING = CANCELLATION = 2.0**-50
+ROUNDING = 2.0**-50
 """A sum is uncertain by this share of its terms' sizes: each term may have been rounded a few times."""
 
 EXACT = 2.0**53

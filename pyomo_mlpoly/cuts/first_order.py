@@ -17,7 +17,7 @@ from pyomo_mlpoly.core.program import Program
 from pyomo_mlpoly.core.ranges import locks, sums
 from pyomo_mlpoly.core.rows import Rows
 from pyomo_mlpoly.core.safe_bounds import safe_bound
-from pyomo_mlpoly.core.tolerances import CANCELLATION
+from pyomo_mlpoly.core.tolerances import ROUNDING
 from pyomo_mlpoly.cuts.box import boxed
 
 _WORK_PER_ENTRY = 3e-9  # of one step, for each entry, row and column
@@ -41,7 +41,7 @@ class FirstOrderLp:
         self.point = np.clip(np.minimum(self._width, 1) / 2, program.lower, program.upper)
         reduced = program.cost - self.rows.matrix(program.n_columns).T @ self.multipliers
         costs = np.abs(reduced * self._width)
-        costs = costs[costs > CANCELLATION * np.abs(program.cost * self._width)]
+        costs = costs[costs > ROUNDING * np.abs(program.cost * self._width)]
         self._weight = self.unit = float(np.mean(costs)) if len(costs) else 1.0
 
     def add(self, rows: Rows) -> None:

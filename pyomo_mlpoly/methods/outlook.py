@@ -6,13 +6,18 @@ import math
 
 # A proof that is this much work away halves a promise. One that is further loses in proportion.
 _PATIENCE = 20.0
+# Early forecasts are poor. After this much work, one can take a method down to a quarter of its promise.
+_TRIAL = 0.3
 # No forecast is trusted so far that a method starves.
 _LEAST_SHARE = 0.001
 
 
-def outlook(forecast: float) -> float:
-    """The share of its promise that a method keeps, if it expects a proof after this much more work."""
-    return max(1 / (1 + forecast / _PATIENCE), _LEAST_SHARE)
+def outlook(forecast: float, spent: float = math.inf) -> float:
+    """The share of its promise that a method keeps, if it expects a proof after this much more work.
+
+    A method whose forecasts need time to settle says how much it has ``spent``.
+    """
+    return max(1 / (1 + forecast / _PATIENCE), (_TRIAL / (_TRIAL + spent)) ** 2, _LEAST_SHARE)
 
 
 class Trend:

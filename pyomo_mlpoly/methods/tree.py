@@ -115,7 +115,7 @@ def search_tree(method: Method, explorer: Explorer, root: Node, *, parallel: boo
         if bound >= best.cutoff:
             break
         best.raise_bound(method.NAME, bound)
-        method.promise = promise * outlook(trend.forecast(method.spent, bound, best.cutoff))
+        method.promise = promise * outlook(trend.forecast(method.spent, bound, best.cutoff), method.spent)
         yield step.work / crew
     best.conclude(method.NAME)
 

@@ -47,21 +47,18 @@ class _Linearization(Transformation):
         targets=(None, _targets, "The blocks, disjuncts, objectives and constraints to lift. Default: all."),
         reverse=(None, _token, "A token from apply_to, to undo that call, or True to undo them all."),
         max_terms=(MAX_TERMS, at_least(1), "The most terms that multiplying out may give."),
+        use_constraints=(False, one_of(True, False), "Whether the rows may rely on the active constraints."),
     )
 
     def __init_subclass__(cls) -> None:
         TransformationFactory.register(cls.NAME, doc=(cls.__doc__ or "").splitlines()[0])(cls)
-
-    def _configured(self, options: dict[str, Any]) -> ConfigDict:
-        relying = (False, one_of(True, False), "Whether the rows may rely on the active constraints.")
-        return configured(declare(self.CONFIG, use_constraints=relying), self.NAME, options)
 
     def apply_to(self, model: Any, **options: Any) -> ReverseTransformationToken | None:
         # Pyomo's own version writes an attribute to the model first, even if that is no model.
         return self._apply_to(model, **options)
 
     def create_using(self, model: Any, **options: Any) -> Any:
-        config = self._configured(options)
+        config = configured(self.CONFIG, self.NAME, options)
         if isinstance(config.reverse, ReverseTransformationToken):
             raise OptionError(
                 "A token reverses only the model that it came from. Use reverse=True for a copy."
@@ -73,7 +70,7 @@ class _Linearization(Transformation):
         from pyomo_mlpoly.modeling.transform.application import apply
         from pyomo_mlpoly.modeling.transform.reversal import reverse
 
-        config = self._configured(options)
+        config = configured(self.CONFIG, self.NAME, options)
         check_block(model)
         with paused_collector():
             if config.reverse:

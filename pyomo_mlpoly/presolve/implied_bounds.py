@@ -13,7 +13,7 @@ import numpy as np
 
 from pyomo_mlpoly.core.control import Control
 from pyomo_mlpoly.core.problem import FEASIBILITY
-from pyomo_mlpoly.core.tolerances import CANCELLATION, settled
+from pyomo_mlpoly.core.tolerances import ROUNDING, settled
 from pyomo_mlpoly.presolve.exact_lp import LinearRows
 
 Span = tuple[float, float]
@@ -163,7 +163,7 @@ class ImpliedBounds:
             return []
         total, moved, reason = math.fsum(finite), [], self._reason(side)
         is_exact = size <= _LARGEST_EXACT and all(value % 1 == 0 for value in (side.limit, *finite))
-        error = 0 if is_exact else CANCELLATION * size
+        error = 0 if is_exact else ROUNDING * size
         for place in open_terms or range(len(least)):
             room = side.limit - total + (0 if open_terms else least[place])
             room = settled(room, size) if error < _NEGLIGIBLE else room + error
@@ -221,7 +221,7 @@ class ImpliedBounds:
         if not (abs(most) < math.inf and most < old) or self._moves[variable] >= _MOST_MOVES:
             return False
         if variable in self._whole:
-            new = max(least, float(math.floor(most + 1e-9 + 4 * CANCELLATION * abs(most))))
+            new = max(least, float(math.floor(most + 1e-9 + 4 * ROUNDING * abs(most))))
         else:
             new = max(least, _rounded_up(float(most)))
         if old - new <= _LEAST_GAIN * min(old - least, abs(new)):
@@ -239,7 +239,7 @@ def _variables(side: _Side) -> list[int]:
 def _rounded_up(value: float) -> float:
     """The short decimal that this is but for rounding, or else the next one."""
     short = float(f"{value:.10g}")
-    return short if abs(short - value) <= CANCELLATION * abs(value) else float(_UPWARDS.create_decimal(value))
+    return short if abs(short - value) <= ROUNDING * abs(value) else float(_UPWARDS.create_decimal(value))
 
 
 def _product(left: Span, right: Span) -> Span:

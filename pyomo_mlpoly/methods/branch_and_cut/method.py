@@ -50,7 +50,7 @@ class BranchAndCut(Method):
         with closing(tree.steps()) as steps:
             for work in steps:
                 self.promise = promise * outlook(
-                    trend.forecast(self.spent, tree.bound, self.task.best.cutoff)
+                    trend.forecast(self.spent, tree.bound, self.task.best.cutoff), self.spent
                 )
                 yield work + setup
                 setup = 0.0

@@ -39,5 +39,5 @@ class Dolls(Method):
         setup, self.ahead = self.ahead, 0.0
         yield setup
         for work in search.steps(best):
-            self.promise = promise * outlook(search.forecast() * self.spent)
+            self.promise = promise * outlook(search.forecast() * self.spent, self.spent)
             yield work

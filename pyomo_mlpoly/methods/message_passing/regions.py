@@ -16,7 +16,7 @@ from pyomo_mlpoly.core.problem import Problem
 from pyomo_mlpoly.core.ranges import sums
 from pyomo_mlpoly.core.rows import Rows
 from pyomo_mlpoly.core.subsets import members
-from pyomo_mlpoly.core.tolerances import CANCELLATION
+from pyomo_mlpoly.core.tolerances import ROUNDING
 from pyomo_mlpoly.methods.message_passing.dual import Dual
 from pyomo_mlpoly.methods.message_passing.tabling import exact_sum
 from pyomo_mlpoly.presolve.components import connected
@@ -79,5 +79,5 @@ def region_of(dual: Dual, tables: Bools, cap: int) -> Region:
     sizes = np.bincount(column[varying], np.abs(weight[varying]))
     # Whole numbers are added exactly below 2**53. Above, each addition to a cost may round.
     additions = np.bincount(column[varying])[sizes > 2.0**52]
-    slack = int(CANCELLATION * (np.abs(cost).sum() + additions @ sizes[sizes > 2.0**52]))
+    slack = int(ROUNDING * (np.abs(cost).sum() + additions @ sizes[sizes > 2.0**52]))
     return Region(problem, nodes, exact_sum(weight[~varying]), slack)

@@ -29,7 +29,7 @@ _LARGEST_GATED = 1e12
 # No method gets through a single product of integers that has more terms than this.
 _MOST_TERMS = 300_000
 # Decimals that cancel by more than this factor keep under six places.
-_MOST_CANCELLATION = 4e9
+_MOST_ROUNDING = 4e9
 _BINARY_PLACES = 1024
 
 MISSING_BOUND = "declare one, derive one with pyomo.contrib.fbbt, or transform with use_constraints=True"
@@ -87,7 +87,7 @@ class Digitizer:
         scale = 1 if size * _BINARY_PLACES > EXACT else _BINARY_PLACES
         worst = max(made, key=self._cancellation.__getitem__)
         is_exact = all(weight * scale % 1 == 0 for weight in (*weights, _present(polynomial.get((), 0))))
-        if is_exact or self._cancellation[worst] <= _MOST_CANCELLATION:
+        if is_exact or self._cancellation[worst] <= _MOST_ROUNDING:
             return {}
         variable = self._variable(worst)
         reason = f"in the bits of '{variable.name}', decimals would cancel too far: tighten its bounds"

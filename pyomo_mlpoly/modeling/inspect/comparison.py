@@ -140,7 +140,7 @@ def _doubts(relaxation: str, found: Bound, sequence: object) -> Iterator[str]:
 def _declared(transformation: Any, seconds: float) -> ConfigDict:
     """The transformation's options that bear on its rows, and a time limit if it has none."""
     config = transformation.CONFIG()
-    del config["targets"], config["reverse"]
+    del config["targets"], config["reverse"], config["use_constraints"]
     if "time_limit" in config:
         return config
     return declare(config, time_limit=(seconds, non_negative, "Seconds for the LPs."))
