@@ -16,6 +16,8 @@ from pyomo_mlpoly.methods.lagrangian.records import FREE, NEVER, SideRows
 
 # Weights of at most 1 are multiples of this, so that a thousand of them add up without rounding.
 _GRAIN = 2.0**-36
+# A knapsack that cuts this share as deep as the deepest is likely to bind too.
+_RIVAL = 0.6
 
 
 class Row(NamedTuple):
@@ -25,7 +27,10 @@ class Row(NamedTuple):
 
 
 def main_rows(rows: Rows, n: int) -> tuple[Row | None, Row | None]:
-    """The count, whose weights are all of one size, and the knapsack that cut off the most points."""
+    """The count, whose weights are all of one size, and the knapsack that cut off the most points.
+
+    Several knapsacks that pull the same way are added up.
+    """
     row, largest = owners(rows.starts), rows.largest()
     scaled = rows.values / largest[row]
     # How far a row's limit is from the top of its range, in weights of average size.
@@ -35,11 +40,20 @@ def main_rows(rows: Rows, n: int) -> tuple[Row | None, Row | None]:
         length > 2, cut * length / np.maximum(sums(row, np.abs(rows.values), len(rows)), 1e-300), 0
     )
     even = sums(row, np.abs(scaled) != 1, len(rows)) == 0
-    count, knapsack = (
-        _both_sides(rows, int(np.argmax(cut * kind)), n) if (cut * kind > 0).any() else None
-        for kind in (even, ~even)
+    counts, knapsacks = cut * even, cut * ~even
+    count = _both_sides(rows, int(counts.argmax()), n) if (counts > 0).any() else None
+    if not (knapsacks > 0).any():
+        return count, None
+    chosen = int(knapsacks.argmax())
+    weight = sums(rows.columns, scaled * (row == chosen), n)
+    alike = (knapsacks >= _RIVAL * knapsacks[chosen]) & (
+        sums(row, scaled * weight[rows.columns], len(rows)) > 0
     )
-    return count, knapsack
+    if alike.sum() > 1:
+        share = alike / np.where(alike, largest, 1)
+        total = sums(rows.columns, rows.values * share[row], n)
+        rows, chosen = Rows.from_entries([0] * n, range(n), total, -np.inf, [share @ rows.upper]), 0
+    return count, _both_sides(rows, chosen, n)
 
 
 def _both_sides(rows: Rows, chosen: int, n: int) -> Row:

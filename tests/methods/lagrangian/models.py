@@ -53,7 +53,8 @@ def knapsack_rows(rng):
     knapsacks = [(-INF, body, load), (load, body, INF), (load, body, load), (load - 7, body, load)]
     counts = [total(range(n), k, k), total(range(n), -INF, k), total(range(1, n), k - 1, INF)]
     rows = [knapsacks[rng.integers(4)], counts[rng.integers(3)]]
-    return n, [rows[:1], rows[1:], rows][rng.integers(3)]
+    second = (-INF, {term: w + int(rng.integers(-9, 10)) + 0.5 for term, w in body.items()}, load + 3)
+    return n, [rows[:1], rows[1:], rows, [rows[0], second]][rng.integers(4)]
 
 
 def assignment_rows(rng):

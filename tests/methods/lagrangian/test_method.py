@@ -1,4 +1,5 @@
 import itertools
+import math
 import subprocess
 import sys
 from concurrent.futures import ProcessPoolExecutor
@@ -73,6 +74,30 @@ def test_the_bound_is_valid_at_every_pause(structure, costs, halting, monkeypatc
         assert_solved(result, expected)
 
 
+def values_at_leaves(problem, cutoff):
+    """The feasible values at which the tree ends under this cutoff. What heuristics find is left out."""
+    structure = Structure(scheduled(problem, [Lagrangian]).task)
+    explorer, root = structure.search()
+    stack = [root]
+    while stack:
+        step = explorer.explore(stack.pop(), cutoff)
+        stack += [node for node in step.children if node.bound < cutoff]
+        if not step.children or "exclusion" in structure.module:
+            yield from (
+                problem.objective(x) for x in map(problem.complete, step.points) if problem.is_feasible(x)
+            )
+
+
+@pytest.mark.parametrize("costs", COSTS)
+@pytest.mark.parametrize("structure", STRUCTURES)
+def test_no_pruning_or_fixing_loses_an_optimum_that_is_barely_below_the_cutoff(structure, costs, halting):
+    for seed in range(20, 32):
+        problem, expected = random_model(seed, structure, costs)
+        if expected < INF:
+            cutoff = math.nextafter(expected, INF) if expected else 1e-30
+            assert any(value <= expected for value in values_at_leaves(problem, cutoff))
+
+
 @pytest.mark.parametrize("structure", STRUCTURES)
 def test_complements_and_fixed_variables_are_substituted(structure, halting):
     for seed in range(25):
@@ -102,7 +127,8 @@ def test_symmetry_loses_no_optimum(seed, halting):
         flow = np.array([np.roll(flow[0], shift) for shift in range(len(flow))])
     np.fill_diagonal(flow, 0)
     n, objective, rows = placement(flow, distance)
-    assert_solved(run(disguised(rng, n, objective, rows), [Lagrangian]), best_placement(flow, distance))
+    expected = best_placement(flow, distance)
+    assert expected in values_at_leaves(disguised(rng, n, objective, rows), expected + 0.5)
     rows.append(total([0, 1, 2, len(distance) + 3], 1, 1))
     expected = best_placement(flow, distance, lambda sites: (sites[0] < 3) != (sites[1] == 3))
     assert_solved(run(disguised(rng, n, objective, rows), [Lagrangian]), expected)
