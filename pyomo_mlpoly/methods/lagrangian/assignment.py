@@ -21,10 +21,8 @@ def assignment_search(
     spare = len(row) - n
     pair, own = np.pad(costs.pair, (0, spare)), np.pad(costs.linear, (0, spare))
     apart = (row[:, None] == row) | ((column[:, None] == column) & layout.exclusive)
-    busy = ((pair != 0) & (pair != NEVER) & ~apart).any(axis=1)
-    idle = np.concatenate([np.bincount(line, busy) == 0 for line in (row, column)]).astype(np.int64)
     maps = _symmetries(problem, literals, side, layout)
-    table = Table(row, column, layout.exclusive, costs.linear, costs.pair, idle, *maps, side)
+    table = Table(row, column, layout.exclusive, costs.linear, costs.pair, *maps, side)
     cells = np.argsort(row, kind="stable")
     row, own, pair = row[cells], own[cells], np.where(apart, NEVER, pair)[np.ix_(cells, cells)]
     # Every solution has one cell of each row and one pair of each two rows, so their least costs are sure.

@@ -49,7 +49,7 @@ _LEAST_TREE = 0.02
 class Table(NamedTuple):
     """Each row takes one of its cells and, if the columns are ``exclusive``, so does each column.
 
-    The first ``len(linear)`` cells are the variables. ``idle`` marks the lines without any product.
+    The first ``len(linear)`` cells are the variables.
     """
 
     row: Ints
@@ -57,7 +57,6 @@ class Table(NamedTuple):
     exclusive: bool
     linear: Ints
     pair: IntMatrix
-    idle: Ints
     row_maps: IntMatrix
     column_maps: IntMatrix
     side: SideRows
@@ -85,9 +84,7 @@ def dive(table: Table, stack: Stack, cutoff: int, visits: int) -> None:
         if n_images:
             _kill_images(table.row, table.column, n_columns, values, room)
         if node[LINE] == CHOOSING:
-            _choose_line(
-                table.row, table.column, table.idle, n_rows, table.exclusive, node, room, score, cutoff
-            )
+            _choose_line(table.row, table.column, n_rows, table.exclusive, node, room, score, cutoff)
         branching = node[LINE] != SWEEPING
         if branching and not _branch(table.row, table.column, n_rows, node, child, room, cutoff):
             counts[DEPTH] -= 1
@@ -182,7 +179,6 @@ def _kill_images(row: Ints, column: Ints, n_columns: int, values: Ints, room: In
 def _choose_line(
     row: Ints,
     column: Ints,
-    idle: Ints,
     n_rows: int,
     exclusive: bool,
     node: Ints,
@@ -195,8 +191,7 @@ def _choose_line(
     for line in range(len(score)):
         score[line] = np.inf
     for cell in cells:
-        for line in (row[cell], n_rows + column[cell]):
-            score[line] = idle[line] * len(cells)
+        score[row[cell]] = score[n_rows + column[cell]] = 0.0
     for a in range(len(cells)):
         if values[cells[a]] == FREE:
             i, k = row[cells[a]], column[cells[a]]
