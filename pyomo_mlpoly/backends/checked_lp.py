@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,7 @@ from highspy import HighsModelStatus
 from pyomo_mlpoly.backends.highs import LpRunner, load, set_options
 from pyomo_mlpoly.backends.protocol import SolverFailure
 from pyomo_mlpoly.backends.scaling import column_units, in_units, reaches, row_units, scaled_rows
+from pyomo_mlpoly.backends.worker import Worker
 from pyomo_mlpoly.core.arrays import Floats
 from pyomo_mlpoly.core.control import Control
 from pyomo_mlpoly.core.program import Program
@@ -70,10 +72,12 @@ def answers(program: Program, control: Control, box: tuple[Floats, Floats] | Non
         if control.stopped():
             return
         if status == HighsModelStatus.kInfeasible:
-            if any(proves_infeasible(true, ray * per_row) for ray in _versions(dual_ray(highs))):
+            rays = _rays(highs, dual_ray, control)
+            if any(proves_infeasible(true, ray * per_row) for ray in rays):
                 yield Answer(math.inf)
         elif status == HighsModelStatus.kUnbounded:
-            if any(proves_unbounded(free, ray * units) for ray in _versions(primal_ray(highs, lp))):
+            rays = _rays(highs, partial(primal_ray, program=lp), control)
+            if any(proves_unbounded(free, ray * units) for ray in rays):
                 yield Answer(unbounded=True)
         elif (solution := highs.getSolution()).value_valid and solution.dual_valid:
             for duals in _versions(np.array(solution.row_dual)):
@@ -93,6 +97,19 @@ def primal_ray(highs: Any, program: Program) -> Floats:
     _, exists, ray = highs.getPrimalRay()
     alone = np.bincount(program.rows.columns, minlength=program.n_columns) == 0
     return np.array(ray) if exists else -program.cost * alone
+
+
+def _rays(highs: Any, ask: Callable[[Any], Floats], control: Control) -> Iterator[Floats]:
+    """HiGHS may solve again to find a ray, so it is asked on a thread whose scheduler is not the user's."""
+    found: list[Floats] = []
+
+    def work() -> None:
+        highs.setCallback(None, None)
+        found.append(ask(highs))
+        highs.resetGlobalScheduler(True)
+
+    Worker(control).run(work)
+    return _versions(found[0]) if found else iter(())
 
 
 def _versions(vector: Floats) -> Iterator[Floats]:

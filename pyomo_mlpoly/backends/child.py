@@ -144,7 +144,9 @@ def serve() -> None:
     if sent is not None:
         session.start_from(sent)
     ask("began")
+    endings: list[Ending] = []
     try:
-        session.worker.run(lambda: ask("ending", search(session)))
+        session.worker.run(lambda: endings.append(search(session)))
     except Exception as error:
         ask("error", error)
+    ask("ending", endings[0] if endings else Ending.STOPPED)

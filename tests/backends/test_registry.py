@@ -58,3 +58,22 @@ for name in ("glpk", "cbc"):
 """
     )
     assert output.split() == ["True"] * 4
+
+
+def test_the_user_s_own_highs_and_ours_do_not_disturb_each_other():
+    script = """
+import highspy, math, pyomo.environ as pyo, pyomo_mlpoly
+def own(threads):
+    highs = highspy.Highs()
+    highs.silent()
+    highs.setOptionValue("threads", threads)
+    highs.maximize(highs.addBinary())
+    return highs.getObjectiveValue()
+m = pyo.ConcreteModel()
+m.x, m.f = pyo.Var(range(4), domain=pyo.Binary), pyo.Var(bounds=(None, 0))
+a, b, c, d = m.x.values()
+m.o, m.c = pyo.Objective(expr=m.f), pyo.Constraint(expr=b * c * d + a * c * d - a * b * c >= 1.2)
+print(own(2), pyomo_mlpoly.bound(m, "rmc", sequence="best_bound", cache=False), own(2))
+"""
+    run = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, cwd=ROOT)
+    assert (run.stdout, run.stderr) == ("1.0 inf 1.0\n", "")

@@ -9,8 +9,17 @@ import pyomo.environ as pyo
 import pyomo_mlpoly
 
 PATIENCE = 60  # seconds, after which a solve of so small a model counts as hanging
+METHODS = (
+    "auto",
+    "elimination",
+    "search",
+    "branch_and_cut",
+    "semidefinite",
+    "lagrangian",
+    "odd_cycles",
+    "local_search",
+)
 _TRANSFORMATIONS = ("standard", "rmc", "extended_flower", "complete_edge", "auto")
-_METHODS = ("auto", "elimination", "search", "branch_and_cut", "semidefinite", "lagrangian", "local_search")
 _BACKENDS = ("highs", "glpk", "cbc", "scip")
 _RELAXATIONS = (*_TRANSFORMATIONS[:-1], "flower", "running_intersection", "semidefinite")
 _STOCK = {
@@ -45,7 +54,7 @@ def _solving(name, solver, arguments=f"timelimit={PATIENCE}", **more):
 
 
 def _all():
-    for method in _METHODS:
+    for method in METHODS:
         proves = method != "local_search"
         arguments = f"timelimit={PATIENCE if proves else 0.05}, options={{'method': {method!r}}}"
         yield _solving(f"method={method}", "mlpoly", arguments, proves=proves)

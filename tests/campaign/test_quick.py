@@ -7,8 +7,9 @@ from fractions import Fraction
 import pytest
 from scipy.optimize import linprog
 
+from pyomo_mlpoly.solving.registry import options
 from tests.campaign.command import main
-from tests.campaign.entrances import entrances
+from tests.campaign.entrances import METHODS, entrances
 from tests.campaign.generators import factors, generate, tight_rows
 from tests.campaign.judge import Trial
 from tests.campaign.oracle import optimum
@@ -20,6 +21,10 @@ def test_a_slice_of_the_campaign_has_no_wrong_answer(capsys):
     output = capsys.readouterr().out
     assert status == 0, output
     assert "340 models, 340 solves" in output
+
+
+def test_every_method_is_forced_in_the_campaign():
+    assert set(METHODS) == set(options())
 
 
 def _by_lps(statement):

@@ -1,3 +1,4 @@
+import numpy as np
 import pytest
 
 from pyomo_mlpoly.core.control import Control
@@ -23,4 +24,6 @@ def test_presolve_follows_a_chain_of_definitions():
     problem = binary_problem(4, {(2,): 1}, rows)
     for node in (2, 3):
         problem = with_domain(problem, node, -INF, INF, False)
-    assert presolve(problem, Control()).problem.cost.tolist() == [2, 2, -6]
+    reduction = presolve(problem, Control())
+    assert reduction.problem.offset == -2  # the least of 2 x + 2 y - 6 x y
+    assert reduction.restore(np.zeros(0))[:4].tolist() == [1, 1, -2, -1]

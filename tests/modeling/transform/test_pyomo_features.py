@@ -200,4 +200,4 @@ def test_a_perspective_that_divides_by_zero_is_not_lifted():
     m.either = Disjunction(expr=[[m.a * m.b + m.b * m.c == 0], [m.a * m.c + m.a + m.b <= 1]])
     pyo.TransformationFactory("gdp.hull").apply_to(m, perspective_function="LeeGrossmann")
     with pytest.raises(MlpolyError, match="cannot be linearized exactly"):
-        optimum(m, "mlpoly")
+        optimum(m, "mlpoly.highs")
