@@ -17,7 +17,7 @@ from pyomo_mlpoly.presolve.propagation import Propagator
 from pyomo_mlpoly.presolve.reduction import Infeasible
 
 _NODE_SECONDS, _ENTRY_SECONDS = 3e-4, 3e-7
-# Arithmetic that propagation can do at all takes it few nodes, so its promise halves with this much work.
+# Arithmetic that propagation can do at all takes it few nodes, so its promise is halved by this much work.
 _HALF_LIFE = 0.1
 
 
@@ -43,7 +43,7 @@ class Backtracking(Method):
         each = _NODE_SECONDS + _ENTRY_SECONDS * (len(problem.rows.values) + len(problem.graph.nodes))
         stack, cutoff = [(problem.lower, problem.upper)], math.nan
         while stack:
-            self.promise = 0.2 + Backtracking.promise * 0.5 ** (self.spent / _HALF_LIFE)
+            self.promise = Backtracking.promise / (1 + (self.spent / _HALF_LIFE) ** 4)
             yield each
             if cutoff != best.cutoff:
                 cutoff, propagator = best.cutoff, _better_than(problem, best.cutoff)

@@ -20,7 +20,6 @@ from pyomo_mlpoly.core.result import Result
 from pyomo_mlpoly.core.rows import Rows
 from pyomo_mlpoly.methods.branch_and_cut.on_backend import branch_and_cut
 from pyomo_mlpoly.methods.local_search.first_point import local_search
-from pyomo_mlpoly.presolve.labels import interchangeable_labels
 from pyomo_mlpoly.presolve.rlt import rlt
 from pyomo_mlpoly.relaxations.mix import mix
 
@@ -56,8 +55,6 @@ def by_lean_tree(problem: Problem, control: Control, start: Floats | None) -> Re
 def _tightened(problem: Problem, control: Control, start: Floats | None, *, lean: bool) -> Result:
     reduction = rlt(problem)
     tight = problem if reduction is None else reduction.problem
-    if labels := interchangeable_labels(problem):
-        tight, start = labels.restricted(tight), None if start is None else labels.renamed(start)
     formulation, families = _formulation(tight)
     solve = partial(
         branch_and_cut, tight, formulation=formulation, families=families, start=start, improve=False

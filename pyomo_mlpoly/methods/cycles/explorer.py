@@ -20,6 +20,7 @@ EASE, FLOOR = 5.0, 0.3
 VISITS = 2.0
 # A node is branched when this many more rounds, at the rate of the last few, would not prune it.
 HORIZON, ROOT_HORIZON, SPAN = 6, 40, 3
+# Branching prefers an edge between heavy nodes, by this power of their weight: it settles the most cost.
 POWER = 2.0
 _STEP_SECONDS = 0.01
 _ENTRY_SECONDS, _VISIT_SECONDS, _EDGE_SECONDS, _ROUND_SECONDS = 3e-9, 1.2e-8, 2e-7, 3e-4

@@ -10,7 +10,7 @@ from pyomo_mlpoly.core.arrays import Bools, Floats, Ints, owners
 from pyomo_mlpoly.core.problem import Problem, row_margins
 from pyomo_mlpoly.core.ranges import binary_nodes
 from pyomo_mlpoly.core.rows import Rows
-from pyomo_mlpoly.presolve.labels import assignments
+from pyomo_mlpoly.methods.dolls.labels import assignments
 
 MOST_LABELS = 640
 _MOST_ROW_ENTRIES = 2_000_000

@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 from pyomo_mlpoly.methods.dolls.choices import MOST_LABELS
+from pyomo_mlpoly.methods.dolls.labels import assignments
 from pyomo_mlpoly.methods.dolls.search import DollSearch
 from pyomo_mlpoly.methods.outlook import outlook
 from pyomo_mlpoly.methods.protocol import Method, Steps, Task
-from pyomo_mlpoly.presolve.labels import assignments
 
 _SETUP_SECONDS = 1e-7  # for each pair of labels
 _DENSE = 0.25

@@ -8,7 +8,7 @@ import numpy as np
 
 from pyomo_mlpoly.core.arrays import Floats, Ints
 from pyomo_mlpoly.methods.dolls.choices import Choices
-from pyomo_mlpoly.presolve.labels import renamings
+from pyomo_mlpoly.methods.dolls.labels import renamings
 
 
 def centred(choices: Choices, step: float) -> Choices:
