@@ -17,7 +17,8 @@ from pyomo_mlpoly.methods.bounded_search.tree import Nodes, Tree
 from pyomo_mlpoly.methods.jobs import Watch, run_jobs, workers
 from pyomo_mlpoly.methods.tables.record import Record
 
-CHUNK = 1 << 13
+# Nodes to an array operation. A quarter as many make the search a quarter slower.
+CHUNK = 1 << 15
 
 _SLICE_SECONDS, _EXECUTOR_SECONDS = 0.05, 0.3
 _KEEP_SECONDS = 10.0
@@ -83,10 +84,7 @@ def search_in_pieces(
     count, handle = workers(control), _Handle(uuid.uuid4().hex, tree.recipe, tree)
     sharing = 1 if control.executor else count
     per_node = 2 * len(tree.variables) * tree.node_bytes + tree.work_bytes
-    chunk = max(
-        2,
-        min(CHUNK * (4 if count > 1 else 1), control.memory // (4 * sharing * per_node)),
-    )
+    chunk = max(2, min(CHUNK, control.memory // (4 * sharing * per_node)))
     waiting = [[tree.root]]
     running: set[Piece] = set()
 

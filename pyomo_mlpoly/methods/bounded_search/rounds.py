@@ -186,7 +186,7 @@ class Rounds:
         node_seconds = _node_seconds(tree)
         building = first_round_seconds(self._plan) + tree.entries * _ENTRY_SECONDS * arithmetic.slowness
         building += nodes * node_seconds
-        searching = (1 + min(walk.estimate, 1e100)) * node_seconds / workers(self._control)
+        searching = (1 + min(walk.estimate, 1e100)) * node_seconds
         return _Round(variables, recipe, arithmetic, tree.entries, building, searching)
 
     def _search(self, current: _Round, seconds: float) -> Generator[tuple[float, float], None, None]:
