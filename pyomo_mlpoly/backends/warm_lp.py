@@ -20,6 +20,7 @@ from pyomo_mlpoly.core.rows import Rows
 from pyomo_mlpoly.core.safe_bounds import priced
 from pyomo_mlpoly.core.tolerances import COMPUTED, NOISE
 
+# A smaller multiplier is the solver's noise.
 _LEAST_MULTIPLIER = 1e-9
 
 

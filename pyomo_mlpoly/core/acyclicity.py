@@ -14,6 +14,7 @@ import numpy as np
 
 from pyomo_mlpoly.core.hypergraph import Hypergraph
 
+# A large cyclic hypergraph mostly shows it in its first edges.
 _SAMPLE = 1000
 
 

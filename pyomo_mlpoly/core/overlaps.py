@@ -9,6 +9,7 @@ import numpy as np
 from pyomo_mlpoly.core.arrays import Ints, gather, owners, starts_of
 from pyomo_mlpoly.core.hypergraph import Hypergraph
 
+# A node in many edges makes quadratically many pairs, so their number is capped.
 _WORK = 2_000_000
 
 

@@ -22,6 +22,7 @@ from pyomo_mlpoly.cuts.family import VIOLATION
 
 EXACT_OVERLAPS = 8
 
+# Entries of one temporary array, which bounds the memory of a round.
 _BLOCK = 1 << 20
 
 Overlap = frozenset[int]

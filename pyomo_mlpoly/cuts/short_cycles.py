@@ -6,6 +6,7 @@ import numpy as np
 
 from pyomo_mlpoly.core.arrays import Ints, owners, starts_of
 
+# A dense graph has too many cycles to list. Shortest paths find the violated ones.
 _WORK = 300_000
 
 

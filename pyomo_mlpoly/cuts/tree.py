@@ -13,8 +13,10 @@ from pyomo_mlpoly.core.rows import Rows
 from pyomo_mlpoly.cuts.family import CutFamily
 from pyomo_mlpoly.cuts.loop import stalled
 
+# Branching on a value nearer than this to a whole number barely moves the bound.
 _FRACTIONAL = 1e-4
 _LEAST_CAP = 20
+# A node's cuts serve only its subtree, so they must be stronger, and its rounds fewer.
 _ROOT_VIOLATION, _NODE_VIOLATION = 1e-4, 1e-2
 _NODE_ROUNDS = 4
 # Another round must promise this share of the gap, going by the last round, or the last two at the root.

@@ -12,6 +12,7 @@ from pyomo_mlpoly.core.rows import Rows
 from pyomo_mlpoly.presolve.reduction import Reduction
 from pyomo_mlpoly.presolve.substitution import unused_edges, without_edges
 
+# Pairs of a product's node and a row that holds it, which are all in memory at once.
 _MOST_WORK = 10_000_000
 
 

@@ -32,6 +32,7 @@ REDUCTIONS: tuple[Callable[[Problem], Reduction | None], ...] = (
     blocks,
 )
 
+# Each step rebuilds the problem, so a long chain of small reductions is cut short.
 _MOST_STEPS = 60
 _MOST_WORK = 3_000_000
 

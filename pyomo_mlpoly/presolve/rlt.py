@@ -15,10 +15,13 @@ from pyomo_mlpoly.core.tolerances import all_settled
 from pyomo_mlpoly.presolve.packing import in_conflict
 from pyomo_mlpoly.presolve.reduction import Reduction
 
+# More entries than this slow the LP by more than they tighten it.
 _MOST_ENTRIES = 300_000
 # A row is multiplied by a node if at least this share of the products that it takes exist already.
 _LEAST_SHARE = 0.5
+# A row with larger coefficients would strain the LP's tolerances in each of its products.
 _WIDEST_ROW = 1e4
+# The products of a shorter inequality add little to the standard rows.
 _SHORTEST_INEQUALITY = 4
 # The products of inequalities may bring this many rows for each edge, about as many as the edge has itself.
 _ROWS_PER_EDGE, _SPARE_ROWS = 2, 1_000

@@ -15,6 +15,7 @@ from pyomo_mlpoly.defaults import MAX_DEGREE
 from pyomo_mlpoly.errors import OptionError
 from pyomo_mlpoly.relaxations.all_flowers import flowers_around
 
+# An edge of k nodes brings 3^k entries. More than this many in all take gigabytes.
 _MAX_ENTRIES = 20_000_000
 _ENTRIES_PER_EDGE = 3**4  # allowed on top, so that no model is refused for its length alone
 

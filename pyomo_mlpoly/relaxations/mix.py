@@ -13,6 +13,7 @@ from pyomo_mlpoly.core.subsets import SubsetIndex, index_subsets
 from pyomo_mlpoly.relaxations.complete_edge import complete_rows
 from pyomo_mlpoly.relaxations.standard import standard_rows
 
+# An edge of k nodes brings 2^k rows, which beyond this cost more than cuts do.
 _MAX_DEGREE = 5
 
 

@@ -12,6 +12,7 @@ from pyomo_mlpoly.core.rows import Rows
 from pyomo_mlpoly.presolve.components import anchors
 from pyomo_mlpoly.presolve.reduction import Infeasible
 
+# Beyond this, setting up an elimination costs less than trying every point.
 _MOST_ENTRIES = 1 << 14
 _BATCH_ENTRIES = 1 << 20
 

@@ -11,6 +11,7 @@ from pyomo_mlpoly.methods.bounded_search.relaxation import Recipe, Relaxation
 from pyomo_mlpoly.methods.jobs import Watch
 from pyomo_mlpoly.methods.tables.factors import product_at
 
+# Each round builds tables, so the rounds are few and the tables small.
 PRICING_ROUNDS = 16
 _CAP = 10
 _FIRST_STEP = 0.25

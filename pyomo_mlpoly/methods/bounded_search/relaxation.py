@@ -14,6 +14,7 @@ from pyomo_mlpoly.methods.bounded_search.minibuckets import HEADROOM_BITS
 from pyomo_mlpoly.methods.tables.arithmetic import Arithmetic
 from pyomo_mlpoly.methods.tables.network import MAX_TABLED, Network, add_product
 
+# Bits below the costs' unit, so that halving a cost between tables loses little.
 _FINER_BITS = 6
 
 

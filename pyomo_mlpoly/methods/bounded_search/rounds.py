@@ -24,9 +24,11 @@ from pyomo_mlpoly.methods.tables.planning import Plan
 from pyomo_mlpoly.methods.tables.record import Record
 
 NAME = "search"
+# The first round takes milliseconds, and proves most small problems.
 FIRST_CAP = 13
 FIRST_BEAM = 256
 
+# Each step doubles the tables, and their gain cannot be forecast over many steps.
 _MAX_CAP = 24
 _MAX_STEP = 4
 _MAX_BEAM = 1 << 15

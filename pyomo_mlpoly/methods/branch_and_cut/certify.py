@@ -30,6 +30,7 @@ from pyomo_mlpoly.methods.local_search.finishing import Finisher
 
 # Takes a program and a start.
 Solve = Callable[[Program, Floats | None], Result]
+# A solver whose answers fail the check this often is not asked again.
 _MOST_FAILURES = 10
 
 

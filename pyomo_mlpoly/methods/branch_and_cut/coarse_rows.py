@@ -18,6 +18,7 @@ from pyomo_mlpoly.core.rows import Rows
 from pyomo_mlpoly.core.tolerances import FEASIBILITY, ROUNDING
 from pyomo_mlpoly.methods.branch_and_cut.tightening import upper_sides
 
+# Beyond this spread, a row's small coefficients fall below the solver's tolerance.
 _WIDEST_SPREAD = 1e7
 _GRID_BITS = 16
 LONGEST_RANGE = 100  # rounding a coefficient loosens its row in proportion to the column's range

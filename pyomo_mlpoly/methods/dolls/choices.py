@@ -12,6 +12,7 @@ from pyomo_mlpoly.core.ranges import binary_nodes
 from pyomo_mlpoly.core.rows import Rows
 from pyomo_mlpoly.methods.dolls.labels import assignments
 
+# The costs are a dense table of label by label, and the rows one of row by label.
 MOST_LABELS = 640
 _MOST_ROW_ENTRIES = 2_000_000
 # Sums of floats must resolve the smallest coefficient with some digits to spare.

@@ -19,6 +19,7 @@ from pyomo_mlpoly.methods.protocol import Steps
 
 NAME = "doll search"
 
+# A chunk of nodes should fit in the processor's cache, yet outweigh the cost of a NumPy call.
 _CHUNK_ENTRIES = 1 << 17
 _LEAST_CHUNK = 64
 _STEP_SECONDS, _ENTRY_SECONDS = 6e-5, 3e-9

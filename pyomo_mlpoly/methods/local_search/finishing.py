@@ -17,6 +17,7 @@ from pyomo_mlpoly.core.problem import Problem, row_margins
 from pyomo_mlpoly.core.ranges import binary_columns, node_bounds
 from pyomo_mlpoly.core.rows import Rows
 
+# Finishing one point must stay short beside the search for the next.
 _WORK_PER_VARIABLE, _MOST_WORK = 2000, 250_000
 _SOLVER_WORK = 1.0
 

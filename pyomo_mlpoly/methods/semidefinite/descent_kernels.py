@@ -15,11 +15,13 @@ from pyomo_mlpoly.kernels.marks import WIDTH, IndexMatrix, Indices, SingleMatrix
 from pyomo_mlpoly.kernels.vectors import dot, plus, put, row, scaled, zero
 from pyomo_mlpoly.methods.semidefinite.cuts import KIND, MEMBERS, ODD, PRODUCT, SIZE
 
+# The steps that L-BFGS remembers. A descent is too short to use many more.
 _MEMORY = 4
 _SIGNS = np.array([1, -1], np.float32)
 _LEAST_PUSH = np.array([0, -1e30], np.float32)  # of an ODD and of a TIGHT cut
 _INDEX_BITS = 10
 _ONE = 1 << 26
+# The iterate is too rough to trust a smaller violation.
 _VIOLATION = 0.02
 
 

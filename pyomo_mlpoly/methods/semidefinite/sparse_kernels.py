@@ -10,6 +10,7 @@ from pyomo_mlpoly.core.arrays import Floats, Ints
 from pyomo_mlpoly.kernels.marks import Indices, SingleMatrix, Singles, kernel
 from pyomo_mlpoly.kernels.vectors import dot, plus, put, row, scaled, zero
 
+# Each vector overshoots by this share, which saves sweeps. It must stay below 1.
 _MOMENTUM = 0.8
 
 

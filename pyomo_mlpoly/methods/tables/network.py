@@ -25,6 +25,7 @@ from pyomo_mlpoly.methods.tables.factors import (
 Scope = tuple[int, ...]
 Terms = dict[Scope, int]
 
+# Multiplying out a complement doubles a product's terms.
 MAX_EXPANDED_COMPLEMENTS = 3
 # The search makes no table of a product or a constraint with more variables than this.
 MAX_TABLED = 14

@@ -17,6 +17,7 @@ from pyomo_mlpoly.methods.tables.network import Network
 from pyomo_mlpoly.methods.tables.orders import Graph, Order, ball, follow, interaction_graph, min_fill, sweep
 from pyomo_mlpoly.methods.tables.symmetry import Symmetries, symmetries_of
 
+# Work and memory double with each variable, so what lies beyond these is out of reach.
 MAX_WIDTH = 44
 MAX_CONSTRAINT = 22
 MAX_CONDITIONED = 20

@@ -18,6 +18,7 @@ from pyomo_mlpoly.methods.tables.factors import Constraint, variable_of
 from pyomo_mlpoly.methods.tables.flat import INNER, broken
 from pyomo_mlpoly.methods.tables.network import Network, Scope, Terms
 
+# Beyond these sizes, finding the symmetries takes seconds.
 _MAX_SUBSETS = 2_000_000
 _MAX_VARIABLES = 2000
 _MAX_PINNED = 8

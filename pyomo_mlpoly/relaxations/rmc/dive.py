@@ -19,6 +19,7 @@ from pyomo_mlpoly.core.control import Control
 from pyomo_mlpoly.core.result import Status
 from pyomo_mlpoly.relaxations.rmc.candidates import Candidates, Choice
 
+# The share of the undecided splits that is fixed for each LP, which keeps the LPs few.
 _BATCH = 0.05
 _NEIGHBOURS = 30
 

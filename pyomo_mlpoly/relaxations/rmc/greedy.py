@@ -10,6 +10,7 @@ import numpy as np
 from pyomo_mlpoly.core.hypergraph import Hypergraph
 from pyomo_mlpoly.relaxations.rmc.splits import Part, Splits, halves, unfold, union
 
+# The pairs of a product grow with the square of its length, so long ones share a budget.
 _FREE_LENGTH = 64
 _PAIRS_OF_LONG_PRODUCTS = 4_000_000
 

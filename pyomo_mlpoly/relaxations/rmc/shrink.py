@@ -9,6 +9,7 @@ from collections import Counter
 from pyomo_mlpoly.core.control import Control
 from pyomo_mlpoly.relaxations.rmc.candidates import Candidates, Choice
 
+# The annealing only gives the MIP a start, so it is short and nearly cold.
 _SWEEPS = 600
 _HOT, _COLD = 0.25, 0.1
 
