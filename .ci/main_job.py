@@ -1,4 +1,4 @@
-"""Transforms and solves a small model, a dense file and a sparse file with an installed package that has no extras."""
+"""Transforms and solves a model and two files with an installed package that has no extras."""
 
 import itertools
 import math

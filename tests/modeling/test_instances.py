@@ -54,7 +54,7 @@ def test_binaries_times_continuous_variables_become_a_linear_model_that_the_opti
 
 def test_products_of_continuous_variables_get_a_message():
     model = read(instance("sporttournament14"))
-    with pytest.raises(MlpolyError, match="more than one factor is not binary"):
+    with pytest.raises(MlpolyError, match="more than one factor is neither binary nor"):
         optimum(model, "mlpoly.highs")
-    with pytest.warns(MlpolyWarning, match="more than one factor is not binary"):
+    with pytest.warns(MlpolyWarning, match="more than one factor is neither binary nor"):
         transform(model, "lazy")
