@@ -12,6 +12,7 @@ import numpy as np
 
 from pyomo_mlpoly.core.arrays import Bools, Floats, Ints
 from pyomo_mlpoly.core.control import Control, Progress
+from pyomo_mlpoly.core.precision import Precision
 from pyomo_mlpoly.core.problem import Problem
 from pyomo_mlpoly.core.ranges import binary_nodes, sums
 from pyomo_mlpoly.core.result import Result, Status
@@ -86,6 +87,11 @@ def _bundled(problem: Problem, component: Ints, tiny: Bools) -> Ints:
     return part[component]
 
 
+def _may_cancel(part: Problem, constant: float) -> bool:
+    """Whether the part has a relative tolerance, which must be of its value with the constant."""
+    return 0 < abs(constant) <= 2 * np.abs(part.cost).sum() and not Precision(part, 0.0).exact
+
+
 class _Parts:
     """The parts' schedules, which take turns. Their values and ``settled`` add up to the whole.
 
@@ -99,7 +105,7 @@ class _Parts:
         control: Control,
         schedule: Callable[[Problem, Control], Schedule],
     ) -> None:
-        if control.rel_gap and len(parts) == 1:
+        if len(parts) == 1 and (control.rel_gap or _may_cancel(parts[0], settled)):
             parts, settled = [replace(parts[0], offset=settled)], 0.0
         self._settled, self._control, self._schedule = settled, control, schedule
         self._own = replace(control, rel_gap=control.rel_gap if len(parts) == 1 else 0.0)

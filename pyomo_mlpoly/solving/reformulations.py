@@ -188,7 +188,9 @@ def _in_bits(problem: Problem, control: Control, start: Floats | None, method: s
     if not problem.is_feasible(point):
         # Tolerances differ once a row has been rewritten, and only the user's rows count.
         return automatic.solve(problem, control, start=start, method="branch_and_cut")
-    return replace(result, point=point)
+    objective = problem.objective(point)  # the sum over the bits rounds far more
+    bound = objective if result.bound >= result.objective else min(result.bound, objective)
+    return replace(result, point=point, objective=objective, bound=bound)
 
 
 def _by_squares(

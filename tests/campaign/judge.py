@@ -102,6 +102,7 @@ class Trial:
                 "" if bound <= self.optimum + slack else f"the bound {sense * bound!r} cuts off the optimum"
             )
         results, loose = names["results"], entrance.stock or "scip" in entrance.solver
+        loose = loose or "scip" in str(results.solver.algorithm)  # what is not linearized goes to SCIP
         condition, tolerance = results.solver.termination_condition.name, self._tolerance(loose)
         expected = {INF: "infeasible", -INF: "unbounded"}.get(self.optimum, "optimal")
         if entrance.stock and expected != "optimal":

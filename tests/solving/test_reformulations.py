@@ -87,3 +87,29 @@ def test_a_penalty_that_is_worth_paying_is_paid():
     m.o.expr -= 30 * m.x[0]
     pyo.SolverFactory("mlpoly").solve(m)
     assert pyo.value(m.o) == -56
+
+
+@pytest.mark.parametrize("method", ["semidefinite", "odd_cycles"])
+def test_the_tolerance_is_of_the_value_that_is_left_when_a_large_constant_cancels(method):
+    m = pyo.ConcreteModel()
+    x, n = m.x, m.n = pyo.Var(range(7), domain=pyo.Binary), pyo.Var(domain=pyo.Integers, bounds=(1, 5))
+
+    def cost(x, n):
+        small = 0.08 * x[0] - 0.16 * x[3] - 0.01 * x[6] - 0.22 * n - 0.1 * x[1] + 0.61
+        first = -2 * x[2] + 0.2 * x[5] + 0.01 * x[0] + 0.16 * x[4] + n + 1.2 * x[3] - 0.06 * x[1] - 1.3 * x[6]
+        second = 0.24 * x[0] - 0.3 * x[1] - 1.9 * x[3] + 1.9
+        return small**2 + 10**8 * (first - 2.96) ** 2 + 10**8 * second**2
+
+    m.cost = pyo.Objective(expr=cost(x, n))
+    pyo.SolverFactory("mlpoly").solve(m, options={"method": method})
+    least = min(cost(bits, k) for bits in itertools.product((0, 1), repeat=7) for k in range(1, 6))
+    assert pyo.value(m.cost) == pytest.approx(least, abs=1e-4)
+
+
+def test_the_value_of_a_wide_integer_is_not_summed_over_its_bits():
+    m = pyo.ConcreteModel()
+    m.x, m.n = pyo.Var(domain=pyo.Binary), pyo.Var(domain=pyo.Integers, bounds=(-10_000, 10_000))
+    m.gain = pyo.Objective(expr=2.14 * m.n - 0.37 * m.n * m.x - 0.07, sense=pyo.maximize)
+    m.row = pyo.Constraint(expr=m.n + m.x <= 4)
+    results = pyo.SolverFactory("mlpoly").solve(m, options={"method": "semidefinite"})
+    assert results.problem.lower_bound == pytest.approx(8.49, abs=1e-14, rel=0)
