@@ -52,3 +52,10 @@ def merged(earlier: Result, later: Result) -> Result:
         earlier.cuts + later.cuts,
         earlier.cuts_below_root + later.cuts_below_root,
     )
+
+
+def revalued(problem: Problem, result: Result, point: Floats) -> Result:
+    """The result of a rewritten problem, with its point carried back and valued here. A proof stays one."""
+    objective = problem.objective(point)
+    bound = objective if result.bound >= result.objective else min(result.bound, objective)
+    return replace(result, point=point, objective=objective, bound=bound)

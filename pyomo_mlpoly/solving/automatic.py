@@ -13,7 +13,7 @@ from pyomo_mlpoly.core.precision import is_closed
 from pyomo_mlpoly.core.problem import FEASIBILITY, Problem
 from pyomo_mlpoly.core.result import Result, Status
 from pyomo_mlpoly.methods.best import Best
-from pyomo_mlpoly.methods.outcome import known, merged
+from pyomo_mlpoly.methods.outcome import known, merged, revalued
 from pyomo_mlpoly.methods.protocol import Task
 from pyomo_mlpoly.presolve.epigraph import freed_objective
 from pyomo_mlpoly.presolve.pipeline import presolve
@@ -65,9 +65,7 @@ def _presolved(problem: Problem, control: Control, start: Floats | None, method:
     if not problem.is_feasible(point):
         # Tolerances differ once a row has been rewritten, and only the user's rows count.
         return _unreduced(problem, control, start)
-    objective = problem.objective(point)
-    bound = objective if result.bound >= result.objective else min(result.bound, objective)
-    return replace(result, point=point, objective=objective, bound=bound)
+    return revalued(problem, result, point)
 
 
 def _unreduced(problem: Problem, control: Control, start: Floats | None) -> Result:

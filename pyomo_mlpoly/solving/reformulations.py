@@ -23,7 +23,7 @@ from pyomo_mlpoly.core.result import Result, Status
 from pyomo_mlpoly.core.rows import Rows
 from pyomo_mlpoly.core.squares import Squares
 from pyomo_mlpoly.methods.branch_and_cut.on_backend import branch_and_cut
-from pyomo_mlpoly.methods.outcome import known, merged
+from pyomo_mlpoly.methods.outcome import known, merged, revalued
 from pyomo_mlpoly.presolve import square_forms as forms
 from pyomo_mlpoly.presolve.digits import in_bits
 from pyomo_mlpoly.presolve.packing import packing
@@ -188,9 +188,7 @@ def _in_bits(problem: Problem, control: Control, start: Floats | None, method: s
     if not problem.is_feasible(point):
         # Tolerances differ once a row has been rewritten, and only the user's rows count.
         return automatic.solve(problem, control, start=start, method="branch_and_cut")
-    objective = problem.objective(point)  # the sum over the bits rounds far more
-    bound = objective if result.bound >= result.objective else min(result.bound, objective)
-    return replace(result, point=point, objective=objective, bound=bound)
+    return revalued(problem, result, point)  # the sum over the bits rounds far more
 
 
 def _by_squares(
