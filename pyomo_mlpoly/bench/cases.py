@@ -5,7 +5,7 @@ from __future__ import annotations
 import csv
 import math
 import zlib
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Container, Sequence
 from dataclasses import dataclass
 from fnmatch import fnmatchcase
 from functools import partial
@@ -13,7 +13,8 @@ from pathlib import Path
 from typing import Any
 
 from pyomo_mlpoly.errors import MlpolyError
-from pyomo_mlpoly.formats.files import has_known_format
+from pyomo_mlpoly.formats.contents import COMPRESSED_SUFFIXES, stored_blocks
+from pyomo_mlpoly.formats.files import SUFFIXES, has_known_format
 from pyomo_mlpoly.formats.instance import natural_key
 from pyomo_mlpoly.formats.text import read_lines
 from pyomo_mlpoly.generators import image_restoration, low_autocorrelation, random_polynomial
@@ -52,19 +53,20 @@ def find_cases(folder: Path | None, patterns: Sequence[str] = (), listing: Path 
     if folder is None:
         return [Case(name, GENERATED[name]) for name in _select(list(GENERATED), patterns, listing)]
     if not folder.is_dir():
-        raise MlpolyError(f"{folder}: no such folder. Name a folder of .pip, .opb, .lp or .mps files.")
+        raise MlpolyError(f"{folder}: no such folder. Name a folder of {SUFFIXES} files.")
     paths = {
         printable(path.relative_to(folder).as_posix()): path.absolute()
         for path in folder.rglob("*")
-        if has_known_format(path) and path.is_file()
+        # macOS keeps the attributes of a.lp in ._a.lp on foreign disks and in archives.
+        if has_known_format(path) and path.is_file() and not path.name.startswith("._")
     }
     if not paths:
-        raise MlpolyError(f"{folder}: there are no .pip, .opb, .lp or .mps files in this folder.")
+        raise MlpolyError(f"{folder}: there are no {SUFFIXES} files in this folder.")
     if listing is not None and not listing.exists() and (folder / listing).exists():
         listing = folder / listing
     known = _read_optima(folder)
     return [
-        Case(name, partial(read, paths[name]), _checksum(paths[name]), known.get(name))
+        Case(name, partial(read, paths[name]), _checksum(paths[name]), known.get(_among(name, known)))
         for name in _select(sorted(paths, key=natural_key), patterns, listing)
     ]
 
@@ -74,18 +76,27 @@ def printable(text: str) -> str:
     return "".join(letter if letter.isprintable() else ascii(letter)[1:-1] for letter in text)
 
 
+def _among(name: str, names: Container[str]) -> str:
+    """The name as ``names`` has it, which may be with another compression or with none."""
+    stem, dot, ending = name.rpartition(".")
+    plain = stem if f"{dot}{ending}".lower() in COMPRESSED_SUFFIXES else name
+    forms = (name, plain, *(plain + suffix for suffix in COMPRESSED_SUFFIXES))
+    return next((form for form in forms if form in names), name)
+
+
 def _checksum(path: Path) -> str:
-    try:
-        return f"crc-{zlib.crc32(path.read_bytes()):08x}"
-    except OSError as error:
-        raise MlpolyError(f"{path}: cannot be read: {error.strerror}.") from None
+    checksum = 0
+    for block in stored_blocks(path):
+        checksum = zlib.crc32(block, checksum)
+    return f"crc-{checksum:08x}"
 
 
 def _select(names: list[str], patterns: Sequence[str], listing: Path | None) -> list[str]:
     if listing is not None:
         lines = (line.strip().replace("\\", "/").removeprefix("./") for line in read_lines(listing))
-        listed = {name: number for number, name in enumerate(lines, 1) if name and name[0] != "#"}
-        if missing := listed.keys() - set(names):
+        present = set(names)
+        listed = {_among(name, present): at for at, name in enumerate(lines, 1) if name and name[0] != "#"}
+        if missing := listed.keys() - present:
             name = min(missing, key=listed.__getitem__)
             raise MlpolyError(f"{listing}, line {listed[name]}: there is no instance {name!r}.")
         if not listed:
@@ -93,7 +104,8 @@ def _select(names: list[str], patterns: Sequence[str], listing: Path | None) -> 
         names = list(listed)
     chosen = set() if patterns else set(names)
     for pattern in patterns:
-        found = {n for n in names if any(fnmatchcase(part, pattern) for part in (n, n.rpartition("/")[2]))}
+        glob = pattern.replace("\\", "/")
+        found = {n for n in names if any(fnmatchcase(part, glob) for part in (n, n.rpartition("/")[2]))}
         if not found:
             raise MlpolyError(f"No instance matches {pattern!r}. They have names such as {names[0]!r}.")
         chosen |= found

@@ -4,9 +4,10 @@ from __future__ import annotations
 
 import argparse
 import runpy
+import shutil
 import sys
-import tempfile
 import traceback
+import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager, redirect_stdout
 from pathlib import Path
@@ -16,7 +17,7 @@ from pyomo.common.log import LoggingIntercept
 
 import pyomo_mlpoly
 from pyomo_mlpoly.errors import MlpolyError
-from pyomo_mlpoly.formats.files import SUFFIXES
+from pyomo_mlpoly.formats.files import COMPRESSIONS, SUFFIXES
 from pyomo_mlpoly.modeling.components import check_block
 from pyomo_mlpoly.modeling.options import non_negative
 
@@ -26,7 +27,8 @@ def add_file(parser: argparse.ArgumentParser) -> None:
         "file",
         metavar="FILE",
         type=Path,
-        help=f"a {SUFFIXES} file, which may be gzipped, or a Pyomo .py script that defines 'model'",
+        help=f"a {SUFFIXES} file, which may be compressed as {COMPRESSIONS}, "
+        "or a Pyomo .py script that defines 'model'",
     )
 
 
@@ -86,8 +88,13 @@ def replacing(target: Path, source: Path) -> Iterator[Path]:
             raise MlpolyError(f"{target} is a folder. Name a file.")
         if target.exists() and source.exists() and target.samefile(source):
             raise MlpolyError(f"{target} is the input file. Name another one.")
-        with tempfile.TemporaryDirectory(dir=target.resolve().parent) as folder:
-            yield (draft := Path(folder, f"draft{target.suffix.lower()}"))
+        # On Windows, a file from one of tempfile's folders would stay closed to all other users.
+        folder = target.resolve().parent / f"tmp{uuid.uuid4().hex[:12]}"
+        folder.mkdir()
+        try:
+            yield (draft := folder / f"draft{target.suffix.lower()}")
             draft.replace(target.resolve())
+        finally:
+            shutil.rmtree(folder, ignore_errors=True)
     except OSError as error:
         raise MlpolyError(f"{target} cannot be written: {error.strerror or error}.") from None

@@ -1,1 +1,1 @@
-"""Readers for PIP and OPB files."""
+"""Readers for PIP, OPB, LP and MPS files."""

@@ -6,14 +6,17 @@ import os
 from pathlib import Path
 
 from pyomo_mlpoly.errors import MlpolyError
+from pyomo_mlpoly.formats.contents import COMPRESSED_SUFFIXES
 from pyomo_mlpoly.formats.instance import Instance
 from pyomo_mlpoly.formats.mps import parse_mps
 from pyomo_mlpoly.formats.opb import parse_opb
+from pyomo_mlpoly.formats.overflow import check_overflow
 from pyomo_mlpoly.formats.pip import parse_lp, parse_pip
-from pyomo_mlpoly.formats.text import COMPRESSED_SUFFIXES, read_lines
+from pyomo_mlpoly.formats.text import read_lines
 
-PARSERS = {".pip": parse_pip, ".opb": parse_opb, ".lp": parse_lp, ".mps": parse_mps}
-SUFFIXES = ".pip, .opb, .lp or .mps"
+PARSERS = {".pip": parse_pip, ".opb": parse_opb, ".lp": parse_lp, ".mps": parse_mps, ".qps": parse_mps}
+SUFFIXES = ".pip, .opb, .lp, .mps or .qps"
+COMPRESSIONS = ".gz, .bz2 or .xz"
 
 
 def uncompressed(path: Path) -> Path:
@@ -31,7 +34,7 @@ def read_instance(path: Path) -> Instance:
     if not has_known_format(path):
         raise MlpolyError(
             f"{path}: the format is not known from the extension. Use {SUFFIXES}, "
-            f"followed by {' or '.join(COMPRESSED_SUFFIXES)} if the file is compressed."
+            f"followed by {COMPRESSIONS} if the file is compressed."
         )
     lines = read_lines(path)
     if not any(line.strip() for line in lines):
@@ -39,4 +42,5 @@ def read_instance(path: Path) -> Instance:
     instance = PARSERS[uncompressed(path).suffix.lower()](str(path), lines)
     if not instance.variables:
         raise MlpolyError(f"{path}, line {len(lines) - (not lines[-1])}: the file ends without a variable.")
+    check_overflow(str(path), instance)
     return instance

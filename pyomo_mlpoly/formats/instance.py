@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 
@@ -36,16 +36,21 @@ class Row:
     terms: list[Term]
     lower: float = -math.inf
     upper: float = math.inf
+    line: int = field(default=1, compare=False)
 
 
 @dataclass(frozen=True)
 class Instance:
-    """Terms stand as they were written: nothing is merged, expanded or rounded."""
+    """Terms stand as they were written: nothing is merged, expanded or rounded.
+
+    ``warnings`` tell where other programs would read the file differently.
+    """
 
     variables: dict[str, Variable]
     objective: Row
     maximize: bool
     constraints: list[Row]
+    warnings: tuple[str, ...] = ()
 
 
 def natural_key(name: str) -> list[tuple[int, str]]:

@@ -15,6 +15,7 @@ class QuadraticReader(TermReader):
     """Products stand in brackets, as in ``x + [ 2 x * y - y^2 ] / 2``. A name may hold brackets too."""
 
     TOKEN = re.compile(rf"{NUMBER}|->|{RELATION}|[-+*^:/\[\]]|{_PLAIN}(?:{_PLAIN}+|\[[^\s\[\]]*\])*")
+    IN_LP = True
 
     def polynomial(self, is_objective: bool = False) -> list[Term]:
         tokens, terms, is_first = self._tokens, [], True
@@ -75,4 +76,4 @@ class QuadraticReader(TermReader):
 
     def _check_name(self) -> None:
         """Factors are never side by side here, so a keyword or a comma can only be part of a name."""
-        self._tokens.check_name(commas=True)
+        self._tokens.check_name(in_lp=True)

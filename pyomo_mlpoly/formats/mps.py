@@ -9,6 +9,7 @@ from decimal import Decimal
 
 from pyomo_mlpoly.errors import MlpolyError
 from pyomo_mlpoly.formats.instance import Factor, Instance, Row, Term, Variable
+from pyomo_mlpoly.formats.mps_comments import resembles_entry, without_dollar_comment
 from pyomo_mlpoly.formats.tokens import INFINITIES, advice, exact_number, is_number, opened, quoted
 
 _ROWS = ("ROWS", "LAZYCONS", "USERCUTS")
@@ -29,6 +30,9 @@ _SECTIONS = {
 }
 _SENSE = re.compile("(min|max)(imi[sz]e)?", re.I)
 _FIXED_FIELDS = ((1, 3), (4, 12), (14, 22), (24, 36), (39, 47), (49, 61))
+_FIXED_GAPS = ((0, 1), (3, 4), (12, 14), (22, 24), (36, 39), (47, 49), (61, 62))
+_NAME_FIRST = ("COLUMNS", "RHS", "RANGES", *_MATRICES)
+_PYOMO = re.compile(r"\*\s*Source:\s*Pyomo MPS Writer")
 _WITH_VALUE, _WITHOUT_VALUE = ("UP", "LO", "FX", "LI", "UI"), ("FR", "MI", "PL", "BV")
 
 
@@ -37,14 +41,21 @@ def parse_mps(source: str, lines: list[str]) -> Instance:
     return _Parser(source).instance(lines)
 
 
+def _fixed_fields(line: str) -> list[str]:
+    return [field for start, end in _FIXED_FIELDS if (field := line[start:end].strip())]
+
+
 class _Parser:
     def __init__(self, source: str) -> None:
         self._source = source
         self._line = 1
         self._section = ""
-        self._is_fixed = self._in_integers = self._maximize = False
+        self._is_fixed = self._in_integers = self._maximize = self._is_pyomos = False
         self._objective: str | None = None
         self._kinds: dict[str, str] = {}
+        self._row_lines: dict[str, int] = {}
+        self._dollar_names: set[str] = set()
+        self._warnings: list[str] = []
         self._linear: dict[str, dict[str, float]] = {}
         self._quadratic: defaultdict[str, list[Term]] = defaultdict(list)
         self._limits: dict[str, dict[str, float]] = {"RHS": {}, "RANGES": {}}
@@ -57,31 +68,59 @@ class _Parser:
 
     def instance(self, lines: list[str]) -> Instance:
         for number, line in enumerate(lines, 1):
-            fields = line.split()
-            if line.strip() == "*SENSE:Maximize":  # PuLP states the sense only so
-                self._maximize = True
-            if not fields or fields[0].startswith("*"):
+            if "*" in line or "$" in line:
+                line = self._without_comment(line)
+            if not (fields := line.split()):
                 continue
             self._line = number
             if self._section == "ENDATA":
-                raise self._error("expected nothing after ENDATA. Remove the rest, or make it a comment.")
-            if self._is_header(line, fields):
+                self._check_remark(line, fields)
+            elif self._is_header(line, fields):
                 self._open(fields)
             else:
-                self._entry(self._fixed(line, fields))
+                self._read_entry(line, fields)
         if self._section != "ENDATA":
             raise self._error("the file ends without ENDATA, so it may be truncated. If it is whole, add it.")
         self._default_bounds()
         name = self._objective
         constant = -self._limits["RHS"].get(name or "", 0.0)
-        if math.isinf(constant):
-            raise self._error("the objective's constant in RHS is infinite.")
         terms: list[Term] = [*self._terms(name), *[(constant, ())] * bool(constant)] if name else []
         rows = [self._row(row) for row, kind in self._kinds.items() if kind != "N"]
-        return Instance(self._variables, Row(name, terms), self._maximize, rows)
+        objective = Row(name, terms, line=self._row_lines.get(name or "", 1))
+        return Instance(self._variables, objective, self._maximize, rows, tuple(self._warnings))
 
     def _error(self, message: str, line: int | None = None) -> MlpolyError:
         return MlpolyError(f"{self._source}, line {line or self._line}: {message}")
+
+    def _without_comment(self, line: str) -> str:
+        if line.strip() == "*SENSE:Maximize" and self._section != "ENDATA":  # PuLP states the sense only so
+            self._maximize = True
+        if line[0] == "*":
+            self._is_pyomos |= _PYOMO.match(line) is not None
+            return ""
+        if "$" in line:
+            word = line.split()[0].upper()
+            is_bare_header = not line[0].isspace() and word in _SECTIONS and word not in _WITH_WORD
+            stands_alone = is_bare_header or ("OBJSENSE" in (word, self._section) and word != "OBJNAME")
+            line = without_dollar_comment(line, 1 if stands_alone else 2, self._dollar_names)
+        fields = line.split()
+        return "" if fields[0][0] in "*$" and not self._may_be_entry(line, fields) else line
+
+    def _may_be_entry(self, line: str, fields: list[str]) -> bool:
+        if self._section == "OBJNAME":
+            return len(fields) == 1
+        readings = (fields, _fixed_fields(line)) if self._is_fixed else (fields,)
+        return self._section in _NAME_FIRST and any(
+            resembles_entry(reading, self._kinds, self._variables) for reading in readings
+        )
+
+    def _check_remark(self, line: str, fields: list[str]) -> None:
+        """Any text may follow ENDATA, except a section: some programs put the quadratic terms there."""
+        if self._is_header(line, fields) and fields[0].upper() != "ENDATA":
+            raise self._error(
+                f"expected nothing after ENDATA that could belong to a model, found {quoted(fields[0])}. "
+                "Move the section above ENDATA, or remove it."
+            )
 
     def _is_header(self, line: str, fields: list[str]) -> bool:
         word = fields[0].upper()
@@ -97,7 +136,12 @@ class _Parser:
             self._is_fixed |= len(line.rstrip()) <= _FIXED_FIELDS[1][1] and not line[3:4].strip()
         if not self._is_fixed or "'MARKER'" in fields:
             return fields
-        return [field for start, end in _FIXED_FIELDS if (field := line[start:end].strip())]
+        if any(line[start:end].strip() for start, end in _FIXED_GAPS):
+            raise self._error(
+                "a row's name holds a space, so the fields must start in columns 2, 5, 15, 25, 40 and 50 "
+                "and fit there. Align this line, or take the spaces out of the names."
+            )
+        return _fixed_fields(line)
 
     def _open(self, fields: list[str]) -> None:
         self._close_matrix()
@@ -114,6 +158,14 @@ class _Parser:
             if self._known_row(row) in self._quadratic:
                 raise self._error(f"the row {quoted(row)} has a second quadratic section. Keep one.")
             self._matrix_row = row
+
+    def _read_entry(self, line: str, fields: list[str]) -> None:
+        try:
+            self._entry(self._fixed(line, fields))
+        except MlpolyError as error:
+            if fields[0][0] != "*":
+                raise
+            raise MlpolyError(f"{error} If the line is a comment, put its '*' in column 1.") from None
 
     def _entry(self, fields: list[str]) -> None:
         section = self._section
@@ -156,6 +208,8 @@ class _Parser:
     def _new_name(self, name: str) -> str:
         if not name.isprintable():
             raise self._error(f"expected a name, found {quoted(name)}. {advice(name)}")
+        if name[0] == "$":
+            self._dollar_names.add(name)
         return name
 
     def _known_row(self, name: str) -> str:
@@ -174,7 +228,7 @@ class _Parser:
             raise self._expected("N, L, G or E and a row's name", fields)
         if (name := self._new_name(fields[1])) in self._kinds:
             raise self._error(f"there are two rows called {quoted(name)}. Rename one.")
-        self._kinds[name], self._linear[name] = kind, {}
+        self._kinds[name], self._linear[name], self._row_lines[name] = kind, {}, self._line
         if kind == "N" and self._objective is None:
             self._objective = name
 
@@ -203,7 +257,7 @@ class _Parser:
             raise self._expected("a set's name, and one or two rows with their values", fields)
         pairs, limits = fields[len(fields) % 2 :], self._limits[self._section]
         for row, text in zip(pairs[::2], pairs[1::2], strict=True):
-            value = self._number(text, may_be_infinite=True)
+            value = self._number(text, may_be_infinite=row != self._objective)
             if self._known_row(row) in limits:
                 raise self._error(f"{quoted(row)} has a second value under {self._section}. Keep one.")
             limits[row] = value
@@ -262,10 +316,11 @@ class _Parser:
     def _close_matrix(self) -> None:
         """QCMATRIX states Q of ``x Q x``, QMATRIX that of ``x Q x / 2``, and the others a triangle of it.
 
-        Pyomo writes both triangles under QUADOBJ.
+        Pyomo writes both triangles under QUADOBJ, and says in a comment that the file is its own.
         """
         section, matrix, self._matrix = self._section, self._matrix, {}
         is_triangle = section in ("QUADOBJ", "QSECTION")
+        must_warn = is_triangle and not self._is_pyomos
         for (left, right), (value, line) in matrix.items():
             mirror = matrix.get((right, left))
             is_lopsided = (is_triangle and mirror[0] != value) if mirror else (section == "QMATRIX" and value)
@@ -274,6 +329,15 @@ class _Parser:
                     f"the entry of {quoted(left)} and {quoted(right)} differs from its mirror image. "
                     "QMATRIX holds both triangles of a symmetric matrix, and QUADOBJ holds one.",
                     line,
+                )
+            if must_warn and mirror and value and left != right:
+                must_warn = False
+                self._warnings.append(
+                    f"{self._source}, line {line}: {section} should hold one triangle of a matrix, but the "
+                    f"entry of {quoted(left)} and {quoted(right)} is mirrored in line {mirror[1]}. "
+                    "Each such pair was read as under QMATRIX, so its product has the coefficient of one "
+                    "entry. Gurobi and HiGHS add the two entries, which doubles it. Keep one entry of each "
+                    "pair, with the coefficient that is meant."
                 )
             is_whole = section == "QCMATRIX" or mirror is None
             factors = (Factor(left, 2),) if left == right else (Factor(left), Factor(right))
@@ -294,4 +358,4 @@ class _Parser:
         return (other, side) if is_below else (side, other)
 
     def _row(self, name: str) -> Row:
-        return Row(name, self._terms(name), *self._interval(name))
+        return Row(name, self._terms(name), *self._interval(name), self._row_lines[name])

@@ -8,6 +8,7 @@ from collections.abc import Iterator
 from decimal import Decimal
 from itertools import takewhile
 
+from pyomo_mlpoly.errors import MlpolyError
 from pyomo_mlpoly.formats.instance import Factor, Instance, Row, Term, Variable
 from pyomo_mlpoly.formats.tokens import (
     END,
@@ -24,6 +25,7 @@ from pyomo_mlpoly.formats.tokens import (
 
 _TOKEN = re.compile(rf"{NUMBER}|{RELATION}|[-+*~:;]|[^-+*~:;<>=\s]+")
 _COMMENT = re.compile(r"(?:^|(?<=;))\s*\*")
+_INDENTED_STAR = re.compile(r"\s+\*\s*~?\s*(\S*)")
 _CONSTRAINT_COUNT = re.compile(r"\s*\*\s*#variable=\s*[0-9]+\s+#constraint=\s*([0-9]{1,18})", re.I)
 _SCALING = re.compile(r"\s*\*\s*Obj\.\s+(scale|offset)\s*:\s*(.*)", re.I)
 _SENSES = {"min": False, "minimize": False, "max": True, "maximize": True}
@@ -34,35 +36,50 @@ def parse_opb(source: str, lines: list[str]) -> Instance:
     return _Parser(source, lines).instance()
 
 
-def _opb_tokens(lines: list[str]) -> Iterator[tuple[int, list[str]]]:
+def _opb_tokens(source: str, lines: list[str]) -> Iterator[tuple[int, list[str]]]:
+    last = ";"
     for number, line in enumerate(lines, 1):
         comment = _COMMENT.search(line) if "*" in line else None
-        yield number, _TOKEN.findall(line, 0, comment.start() if comment else len(line))
+        if comment and last != ";" and _may_continue_product(last, line):
+            raise MlpolyError(
+                f"{source}, line {number}: this '*' could start a comment or continue a product. "
+                "Start a comment in column 1, and write a product without '*'."
+            )
+        tokens = _TOKEN.findall(line, 0, comment.start() if comment else len(line))
+        last = tokens[-1] if tokens else last
+        yield number, tokens
+
+
+def _may_continue_product(last: str, line: str) -> bool:
+    """Whether an indented ``*`` follows a coefficient, or stands before a variable such as ``x2``."""
+    star = _INDENTED_STAR.match(line)
+    return star is not None and (is_number(last) or re.match("[xX][0-9]", star[1]) is not None)
 
 
 class _Parser:
     def __init__(self, source: str, lines: list[str]) -> None:
         self._header = list(takewhile(lambda line: line.lstrip()[:1] in ("", "*"), lines))
-        self._tokens = Tokens(source, _opb_tokens(lines))
+        self._tokens = Tokens(source, _opb_tokens(source, lines))
         self._factors: dict[str, Factor] = {}
         self._numbered: dict[str, str] = {}
 
     def instance(self) -> Instance:
         tokens = self._tokens
-        maximize, objective = False, []
+        maximize, objective, line = False, [], tokens.line
         if tokens.peek(1) == ":" and tokens.current.lower() in _SENSES:
             maximize = _SENSES[tokens.take().lower()]
             tokens.take()
             objective = self._polynomial()
             if not tokens.accept(";"):
                 raise tokens.expected("a term or the ';' that ends the objective")
+            self._check_sum(objective, line)
         constraints = []
         while tokens.current != END:
             constraints.append(self._constraint())
         self._check_count(len(constraints))
         variables = {name: Variable(binary=True) for name in self._factors}
         objective, flipped = self._unscaled(objective)
-        return Instance(variables, Row(None, objective), maximize != flipped, constraints)
+        return Instance(variables, Row(None, objective, line=line), maximize != flipped, constraints)
 
     def _unscaled(self, objective: list[Term]) -> tuple[list[Term], bool]:
         """The objective that was meant, and whether its sense is the opposite one.
@@ -70,10 +87,11 @@ class _Parser:
         SCIP writes a minimisation in integers, and notes in comments that the true objective is
         ``scale * (written + offset)``.
         """
-        noted = {"scale": 1.0, "offset": 0.0}
+        noted, lines = {"scale": 1.0, "offset": 0.0}, {}
         for line, text in enumerate(self._header, 1):
             if match := _SCALING.match(text):
                 key, value = match[1].lower(), match[2].strip()
+                lines[key] = line
                 noted[key] = float(value) if re.fullmatch(f"[+-]?{NUMBER}", value) else math.nan
                 if not math.isfinite(noted[key]) or noted["scale"] == 0:
                     raise self._tokens.error(f"{quoted(value)} cannot be the objective's {key}.", line)
@@ -81,9 +99,13 @@ class _Parser:
             objective = [*objective, (noted["offset"], ())]
         if noted["scale"] != 1:
             scale = Decimal(repr(noted["scale"]))  # so that 3 times 0.1 is 0.3
-            objective = [(float(scale * Decimal(value)), factors) for value, factors in objective]
-            if any(math.isinf(value) for value, _ in objective):
-                raise self._tokens.error("the objective's scale makes it too large for a float.", 1)
+            scaled = [(float(scale * Decimal(value)), factors) for value, factors in objective]
+            for (written, _), (value, _) in zip(objective, scaled, strict=True):
+                if math.isinf(value) or (written and not value):
+                    size = "large" if value else "small"
+                    message = f"the objective's scale makes a coefficient too {size} for a float."
+                    raise self._tokens.error(message, lines["scale"])
+            objective = scaled
         return objective, noted["scale"] < 0
 
     def _constraint(self) -> Row:
@@ -95,7 +117,7 @@ class _Parser:
                 f"unexpected {quoted(tokens.current + ':')}. OPB has one objective, 'min:', which comes "
                 "before the constraints, and these have no names."
             )
-        terms = self._polynomial()
+        line, terms = tokens.line, self._polynomial()
         if tokens.current not in RELATIONS:
             raise tokens.expected("a term, >=, <= or =")
         relation = RELATIONS[tokens.take()]
@@ -106,7 +128,20 @@ class _Parser:
             if tokens.line != tokens.previous_line:
                 raise tokens.error("expected ';' after the right-hand side.", tokens.previous_line)
             raise tokens.expected("';' after the right-hand side")
-        return Row(None, terms, *interval(relation, sign * value))
+        self._check_sum(terms, line)
+        return Row(None, terms, *interval(relation, sign * value), line)
+
+    def _check_sum(self, terms: list[Term], line: int) -> None:
+        """OPB means exact integers, and a float holds every one only up to 2^53 times their divisor."""
+        sizes = [abs(value) for value, _ in terms]
+        if sum(sizes) >= 2**53 and all(size.is_integer() for size in sizes):
+            whole = list(map(int, sizes))
+            if sum(whole) > 2**53 * math.gcd(*whole):
+                raise self._tokens.error(
+                    "the integers of this statement add up to more than 2^53, which is too large for a "
+                    "float to hold exactly, and rounding could change the answer. Use smaller ones.",
+                    line,
+                )
 
     def _at_literal(self) -> bool:
         token = self._tokens.current

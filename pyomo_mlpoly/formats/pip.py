@@ -15,8 +15,6 @@ from pyomo_mlpoly.formats.tokens import (
     RELATIONS,
     Tokens,
     interval,
-    is_number,
-    is_word,
     opened,
     quoted,
 )
@@ -52,7 +50,8 @@ class _Parser:
         tokens.take()
         if (tokens.current, tokens.peek(1), tokens.peek(2)) == ("multi", "-", "objectives"):
             raise tokens.error("several objectives are not supported. Keep one.")
-        objective = Row(self._label(), self._terms.polynomial(is_objective=True))
+        line = tokens.line
+        objective = Row(self._label(), self._terms.polynomial(is_objective=True), line=line)
         if not self._at_section():
             raise tokens.expected(
                 "+, - or the next section after the objective", "Constraints go under 'Subject to'."
@@ -67,10 +66,22 @@ class _Parser:
         self._check_keywords()
         while SECTIONS.get(tokens.current) != "End":
             self._declarations()
-        tokens.take()
-        if tokens.current != END:
-            raise tokens.expected("nothing after End", "Remove the rest, or make it a comment.")
+        self._skip_remarks()
         return Instance(self._variables(), objective, sense == "Maximize", constraints)
+
+    def _skip_remarks(self) -> None:
+        """Pass over End and the text below it, unless that may be more of the model."""
+        tokens = self._tokens
+        end = tokens.line
+        tokens.take()
+        while (token := tokens.current) != END:
+            if tokens.line == end or token in SECTIONS or _RELATIONS.get(token, EQUAL) != EQUAL:
+                raise tokens.error(
+                    "expected nothing after End that could belong to a model, found "
+                    f"{quoted(token.strip())}. Move it above End, or make it a comment. If a variable is "
+                    "called 'end', rename it."
+                )
+            tokens.take()
 
     def _at_section(self) -> bool:
         return self._tokens.current in SECTIONS or self._tokens.current == END
@@ -79,7 +90,7 @@ class _Parser:
         tokens = self._tokens
         if self._at_section() or not self._terms.at_label():
             return None
-        if not (is_word(tokens.current) or is_number(tokens.current)) or not tokens.current.isprintable():
+        if tokens.current[0] in "+-*^:<>=" or not tokens.current.isprintable():
             raise tokens.expected("a name before ':'")
         label = tokens.take()
         tokens.take()
@@ -97,7 +108,7 @@ class _Parser:
 
     def _constraint(self) -> Row:
         tokens = self._tokens
-        name = self._label()
+        line, name = tokens.line, self._label()
         terms = self._terms.polynomial()
         relation = self._relation("+, -, <=, >= or =")
         if len(terms) == 1 and not terms[0][1] and not tokens.at_lone_number():
@@ -119,7 +130,7 @@ class _Parser:
                 "the end of the line after the right-hand side", "Move all other terms to the left."
             )
         self._check_limits(lower, upper)
-        return Row(name, terms, lower, upper)
+        return Row(name, terms, lower, upper, line)
 
     def _ends_statement(self) -> bool:
         return self._at_section() or self._tokens.line != self._tokens.previous_line
@@ -157,7 +168,8 @@ class _Parser:
                 raise tokens.expected("a variable")
             if KEYWORD.match(f"{name} {tokens.peek(1)}"):
                 raise tokens.expected("a variable", "A section's name must start a line.")
-            tokens.check_name()
+            # A comma here is more likely to separate names than to be part of one that no term has.
+            tokens.check_name(self._terms.IN_LP and "," not in name)
         self._declared.setdefault(name, Variable())
         self._declared_at.setdefault(name, tokens.line)
         return tokens.take()
@@ -210,4 +222,12 @@ class _Parser:
                     "which solvers read in different ways. State its lower bound.",
                     line,
                 )
-        return {name: Variable() for name in used} | self._declared
+        variables = {name: Variable() for name in used} | self._declared
+        for name in variables:
+            if name[0] in "({|~!" and (inner := name.strip("(){}|~!")) in variables:
+                raise self._tokens.error(
+                    f"{quoted(name)} could be a variable of its own or a function of {quoted(inner)}. "
+                    "Rename it, or write the terms out.",
+                    self._tokens.first_line_of(name),
+                )
+        return variables

@@ -41,6 +41,7 @@ KEYWORD = re.compile(
 )
 
 _HEADERS = list(SECTIONS)
+_LABEL = re.compile(r"\s*([^-+*^:<>=\s][^:<>=\s]*)\s*(?=:)")
 _LARGEST_POWER = 1000
 
 
@@ -52,7 +53,13 @@ def line_tokens(
     for number, line in enumerate(lines, 1):
         line = line.partition("\\")[0]
         match = KEYWORD.match(line)
-        tokens = token.findall(line, match.end() if match else 0)
+        if match and (label := _LABEL.match(line)) and label.end(1) > match.end():
+            match = None  # a row that is called "end-time"
+        start = match.end() if match else 0
+        if ":" in line and (label := _LABEL.match(line, start)):
+            tokens = [label[1], *token.findall(line, label.end())]
+        else:
+            tokens = token.findall(line, start)
         if match and match.lastindex:
             header = _HEADERS[match.lastindex - 1]
             opens = in_objective is None or (in_objective and SECTIONS[header] == "Subject to")
@@ -69,6 +76,7 @@ class TermReader:
     """Reads polynomials, and collects the names of their variables in ``factors``."""
 
     TOKEN = re.compile(rf"{NUMBER}|{RELATION}|[-+*^:]|[^-+*^:<>=\s]+")
+    IN_LP = False
 
     def __init__(self, tokens: Tokens) -> None:
         self._tokens = tokens
@@ -79,7 +87,8 @@ class TermReader:
 
     def at_name(self) -> bool:
         token = self._tokens.current
-        return (token in self.factors or (is_word(token) and token not in SECTIONS)) and not self.at_label()
+        is_candidate = token in self.factors or (is_word(token, self.IN_LP) and token not in SECTIONS)
+        return is_candidate and not self.at_label()
 
     def at_limit(self) -> bool:
         return is_number(self._tokens.current) or self._tokens.current.lower() in INFINITIES

@@ -3,15 +3,15 @@
 from __future__ import annotations
 
 import codecs
-import importlib
 import re
 from pathlib import Path
 
 from pyomo_mlpoly.errors import MlpolyError
+from pyomo_mlpoly.formats.contents import read_contents
 
-COMPRESSED_SUFFIXES = (".gz", ".bz2", ".xz")
+MOST_LINES = 50_000_000
+"""Even an empty line takes memory, so the limit on bytes is not enough."""
 
-_COMPRESSIONS = {b"\x1f\x8b": "gzip", b"BZh": "bz2", b"\xfd7zXZ": "lzma"}
 _BYTE_ORDER_MARKS = {  # that of UTF-32 starts with that of UTF-16, so it goes first
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
@@ -25,31 +25,19 @@ def read_lines(path: Path) -> list[str]:
 
     Such bytes do no harm in a comment, and elsewhere the tokens report them.
     """
-    try:
-        data = path.read_bytes()
-    except FileNotFoundError:
-        raise MlpolyError(f"{path}: no such file. Check the path.") from None
-    except (OSError, ValueError) as error:
-        raise MlpolyError(f"{path}: cannot be read: {getattr(error, 'strerror', error)}.") from None
-    text = _decode(path, _decompress(path, data))
-    # DOS editors end a file with Ctrl-Z. str.splitlines would also break a comment at U+0085.
-    return _split(text.replace("\ufeff", "").rstrip("\x1a"))
+    text = _decode(path, read_contents(path)).replace("\ufeff", "")
+    if max(text.count("\n"), text.count("\r") - text.count("\r\r\n")) > MOST_LINES:
+        raise MlpolyError(
+            f"{path}: the file has more than {MOST_LINES:,} lines, which is the most that is read. "
+            "Check that it is the right file."
+        )
+    # DOS editors end a file with Ctrl-Z, and so does Windows' copy when it joins files.
+    return _split(text.replace("\n\x1a", "\n").rstrip("\x1a"))
 
 
 def _split(text: str) -> list[str]:
+    """``str.splitlines`` would also break a comment at U+0085."""
     return re.split(r"\r{0,2}\n|\r", text) if "\r" in text else text.split("\n")
-
-
-def _decompress(path: Path, data: bytes) -> bytes:
-    for magic, name in _COMPRESSIONS.items():
-        if data.startswith(magic):
-            try:
-                return importlib.import_module(name).decompress(data)
-            except Exception as error:  # each library has error types of its own
-                raise MlpolyError(
-                    f"{path}: the {name} data is truncated or damaged ({error}). Copy or compress it again."
-                ) from None
-    return data
 
 
 def _decode(path: Path, data: bytes) -> str:

@@ -21,6 +21,11 @@ INFINITIES = ("inf", "infinity")
 _NUMBER = re.compile(NUMBER)
 _NAME_START = re.compile(r"[^\W\d]|[#$%&?@'\"`]")
 _NAME = re.compile(r"[\w!\"#$%&/.?@`'|~]+")
+_LP_NAME_START = re.compile(r"[^\W\d]|[#$%&?@'\"`!|~({]")
+# What C libraries, those of Windows among them, and spreadsheets print where a number went wrong.
+_NO_NUMBER = re.compile(
+    r"inf(inity)?|nan(\((ind|snan)\))?|#(inf|ind|[qs]nan)0*|#(n/a|div/0!|num!|ref!|value!|name\?)", re.I
+)
 _BRACKETS = re.compile(r"\([^()\[\]{}]*\)|\[[^()\[\]{}]*\]|\{[^()\[\]{}]*\}")
 _DEEPEST_BRACKETS = 8
 _INFINITE = 1e20  # as in SCIP and HiGHS
@@ -51,9 +56,28 @@ def opened(limit: float) -> float:
     return math.copysign(math.inf, limit) if abs(limit) >= _INFINITE else limit
 
 
-def is_word(token: str) -> bool:
+def is_word(token: str, in_lp: bool = False) -> bool:
     """Whether the token starts as a name does."""
-    return _NAME_START.match(token) is not None
+    return (_LP_NAME_START if in_lp else _NAME_START).match(token) is not None
+
+
+def is_name(token: str, in_lp: bool = False) -> bool:
+    """Whether the token can be a variable's name. Other readers take more, such as ``(x`` or ``x/2``.
+
+    An LP file has no factors side by side, so its names can hold more punctuation without doubt.
+    """
+    outside = re.sub(r"[,;](?=\w)", "_", token) if in_lp else token
+    for _ in range(_DEEPEST_BRACKETS):
+        outside, count = _BRACKETS.subn("_", outside)
+        if not count:
+            break
+    return (
+        is_word(token, in_lp)
+        and _NAME.fullmatch(outside) is not None
+        and not (_NO_NUMBER.fullmatch(token) or re.search("/[0-9.]+$", token))
+        and token.isprintable()
+        and unicodedata.normalize("NFKC", token) == unicodedata.normalize("NFC", token)
+    )
 
 
 def interval(relation: str, value: float) -> tuple[float, float]:
@@ -106,6 +130,9 @@ class Tokens:
         """The line of the token taken last."""
         return self._lines[max(self._position - 1, 0)]
 
+    def first_line_of(self, token: str) -> int:
+        return self._lines[self._tokens.index(token)]
+
     def at_lone_number(self) -> bool:
         """Whether all that remains of the line is one number, with or without a sign."""
         last = self._position + (self.current in SIGNS)
@@ -143,21 +170,11 @@ class Tokens:
         self.take()
         return value
 
-    def check_name(self, commas: bool = False) -> None:
+    def check_name(self, in_lp: bool = False) -> None:
         """Refuse a current token that other readers would take for a name, but is a mistake."""
-        token = self.current
-        outside = re.sub(r",(?=\w)", "_", token) if commas else token
-        if token.lower() in (*INFINITIES, "nan"):
-            raise self.expected("a finite number or a variable")
-        for _ in range(_DEEPEST_BRACKETS):
-            outside, count = _BRACKETS.subn("_", outside)
-            if not count:
-                break
-        if not (is_word(token) and _NAME.fullmatch(outside)) or re.search("/[0-9.]+$", token):
-            raise self.expected("a variable")
-        if not token.isprintable() or unicodedata.normalize("NFKC", token) != unicodedata.normalize(
-            "NFC", token
-        ):
+        if _NO_NUMBER.fullmatch(self.current):
+            raise self.expected("a finite number or a variable", "Correct the data that it came from.")
+        if not is_name(self.current, in_lp):
             raise self.expected("a variable")
 
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 import warnings
 from collections.abc import Mapping
+from itertools import count
 from pathlib import Path
 from typing import Any
 
@@ -13,14 +14,17 @@ from pyomo.common.errors import InfeasibleConstraintException
 from pyomo.common.modeling import unique_component_name
 
 from pyomo_mlpoly.errors import MlpolyError, MlpolyWarning
+from pyomo_mlpoly.formats.pip_terms import KEYWORD
+from pyomo_mlpoly.formats.tokens import is_name
 from pyomo_mlpoly.modeling.components import active_parts, check_solvable
 from pyomo_mlpoly.modeling.reading import file_names
 
 FORMATS = (".lp", ".mps")
 
+# Beside the names of LP sections: words of other readers, and the labels that Pyomo's writers make up.
 _KEYWORDS = re.compile(
-    r"(min|max)(im(i[sz]e|um))?|subject|such|to|that|s\.?t\.?|bounds?|bin(ary|aries)?|gen(erals?)?|int(egers?)?"
-    r"|semis?|sos[12]?|free|end|name|rows|columns|rhs|ranges|objsense|endata|marker|one_var_constant",
+    r"subject|such|to|that|s\.?t\.?|sos[12]|free|name|rows|columns|rhs|ranges|objsense|objname|endata|marker"
+    r"|quadobj|qsection|qc?matrix|one_var_constant|c_e_one_var_constant|[cr]_[elu]_.*_|__default_objective__",
     re.IGNORECASE,
 )
 _LIKE_A_NUMBER = re.compile(r"[^a-z_]|inf|nan|$", re.IGNORECASE)
@@ -42,8 +46,9 @@ class _Labels:
     def __call__(self, component: Any) -> str:
         if id(component) not in self._given:
             name = stem = _plain(self._in_file.get(component) or component.name)
+            suffixes = count(len(self._taken))
             while name in self._taken:
-                name = f"{stem}_{len(self._taken)}" if name == stem else f"{name}_"
+                name = f"{stem}_{next(suffixes)}"
             self._taken.add(name)
             self._given[id(component)] = name
         return self._given[id(component)]
@@ -51,7 +56,10 @@ class _Labels:
 
 def _plain(name: str) -> str:
     name = re.sub(r"[^A-Za-z0-9_#@.,()]", "_", name.replace("[", "(").replace("]", ")"))[:_LONGEST]
-    return f"_{name}" if _KEYWORDS.fullmatch(name) or _LIKE_A_NUMBER.match(name) else name
+    if not is_name(f"_{name}", in_lp=True):  # a bracket without its partner, or a stray comma
+        name = re.sub("[(),]", "_", name)
+    is_misread = KEYWORD.fullmatch(name) or _KEYWORDS.fullmatch(name) or _LIKE_A_NUMBER.match(name)
+    return f"_{name}" if is_misread else name
 
 
 def linearize(model: Any, transformation: str, options: Mapping[str, Any]) -> None:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 import os
 import re
+import warnings
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from functools import cache
@@ -16,7 +17,7 @@ import pyomo.environ as pyo
 from pyomo.common.collections import ComponentMap
 from pyomo.core.expr import LinearExpression, MonomialTermExpression, ProductExpression, SumExpression
 
-from pyomo_mlpoly.errors import MlpolyError
+from pyomo_mlpoly.errors import MlpolyError, MlpolyWarning
 from pyomo_mlpoly.formats.files import SUFFIXES, read_instance, uncompressed
 from pyomo_mlpoly.formats.instance import Factor, Instance, Row, Variable, natural_key
 from pyomo_mlpoly.formats.pip_terms import KEYWORD
@@ -36,13 +37,23 @@ def read(path: str | os.PathLike[str]) -> pyo.ConcreteModel:
     ``c2``, ... by position, and such an objective is ``obj``. A name that is taken gets a suffix.
 
     Raises:
-        MlpolyError: The file is missing, malformed or ambiguous. The message names the line.
+        MlpolyError: The file is missing, too large, malformed or ambiguous. The message names the line.
+
+    Warns:
+        MlpolyWarning: Other programs read the file differently. The message says which reading was taken.
     """
     if not isinstance(path, str | os.PathLike):
         raise MlpolyError(f"read() takes the path of a {SUFFIXES} file, not a {type(path).__name__}.")
     file = Path(path)
-    with paused_collector():
-        return _build(read_instance(file), uncompressed(file).stem)
+    try:
+        with paused_collector():
+            instance = read_instance(file)
+            model = _build(instance, uncompressed(file).stem)
+    except MemoryError:
+        raise MlpolyError(f"{file}: there is not enough memory to read the file.") from None
+    for message in instance.warnings:
+        warnings.warn(message, MlpolyWarning, stacklevel=2)
+    return model
 
 
 def file_names(model: pyo.ConcreteModel) -> ComponentMap:

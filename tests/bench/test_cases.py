@@ -30,6 +30,24 @@ def test_a_subfolder_has_the_values_of_its_collection(folder):
     assert find_cases(folder / "u")[0].known == Known(-1.5, False)
 
 
+@pytest.mark.parametrize("ending", [".gz", ".bz2", ".xz"])
+def test_a_list_and_a_table_still_apply_to_a_file_once_it_is_compressed(folder, ending):
+    (folder / "u/a2.pip").rename(folder / f"u/a2.pip{ending}")
+    (folder / "suite.txt").write_text("u/a2.pip")
+    (case,) = find_cases(folder, [], Path("suite.txt"))
+    assert (case.name, case.known) == (f"u/a2.pip{ending}", Known(-1.5, False))
+
+
+def test_the_habits_of_windows_and_macos_do_not_change_the_choice(folder):
+    (folder / "u/._a2.pip").write_bytes(b"\0\5\26\7")
+    assert [case.name for case in find_cases(folder, ["u\\*"])] == ["u/a2.pip", "u/a10.pip"]
+
+
+def test_the_checksum_is_the_crc_of_the_stored_bytes(tmp_path):
+    (tmp_path / "a.qps").write_text("123456789")
+    assert find_cases(tmp_path)[0].checksum == "crc-cbf43926"  # the check value of CRC-32
+
+
 def test_a_list_and_patterns_narrow_the_choice(folder):
     (folder / "suite.txt").write_text("# two\nu\\a10.pip\n\n./b.OPB.gz\n")
     assert [case.name for case in find_cases(folder, [], Path("suite.txt"))] == ["u/a10.pip", "b.OPB.gz"]

@@ -1,8 +1,9 @@
 """``mlpoly solve``, ``compare`` and ``convert``."""
 
 import json
+import lzma
 import os
-import pty
+import random
 import select
 import signal
 import subprocess
@@ -11,8 +12,11 @@ import sys
 import highspy
 import pytest
 
+from pyomo_mlpoly import read
 from pyomo_mlpoly.cli.main import main
-from tests.modeling.support import solver_named
+from pyomo_mlpoly.modeling.reading import file_names
+from tests.formats.samples import BOTH_TRIANGLES
+from tests.modeling.support import optimum, solver_named
 from tests.support import ROOT, instance, known_optimum
 
 PROJECTS = ROOT / "examples" / "projects.pip"
@@ -147,9 +151,60 @@ x = list(model.component_data_objects(pyo.Var))
 model.subject = pyo.Objective(expr=7 - sum(a * b for a, b in zip(x, x[1:])))
 """
     assert mlpoly("convert", written(tmp_path, "names.py", script), tmp_path / f"names.{suffix}")[0] == 0
-    optimum, columns = highs_optimum(tmp_path / f"names.{suffix}")
-    assert optimum == pytest.approx(7 - 12)
+    value, columns = highs_optimum(tmp_path / f"names.{suffix}")
+    assert value == pytest.approx(7 - 12)
     assert len([column for column in columns if "mlpoly" not in column and "CONSTANT" not in column]) == 13
+
+
+NAME_PIECES = [
+    *"()[]{},,.;:/\\*$#@!~|'\"+-^<=> \n_x1eé²",
+    *("(a)", "[1,2]", "(" * 9 + ")" * 9, "y" * 78 + "(1,2)", "/2", "c_u_", "#INF", "'MARKER'"),
+]
+WORDS = """
+    end END st s.t. g.c. gencons pwlobj lazy user cuts constraints general semi-continuous bin free inf nan
+    subject to RHS BOUND ENDATA OBJNAME QSECTION QCMATRIX LAZYCONS ONE_VAR_CONSTANT c_e_ONE_VAR_CONSTANT x X
+    r c_u_r_ __default_objective__ a,b a, a( a) a_b a-b a_b_2 e1 1e5
+"""
+
+
+@pytest.mark.parametrize("suffix", ["lp", "mps"])
+@pytest.mark.parametrize("seed", range(20))
+def test_a_converted_file_is_read_again_whatever_the_names(mlpoly, tmp_path, suffix, seed):
+    rng = random.Random(seed)
+    names = ["".join(rng.choices(NAME_PIECES, k=rng.randint(1, 4))) for _ in range(25)]
+    names = list(dict.fromkeys([*WORDS.split(), *names, *(f"v{name}" for name in names)]))
+    rng.shuffle(names)
+    (objective, *rows), columns = names[:20], names[20:]
+    script = f"""
+import pyomo.environ as pyo
+model = pyo.ConcreteModel({rng.choice(names)!r})
+x = [pyo.Var(domain=pyo.Binary) for _ in range({len(columns)})]
+for name, variable in zip({columns!r}, x):
+    model.add_component(name, variable)
+for name, a, b in zip({rows!r}, x[::2], x[1::2]):
+    model.add_component(name, pyo.Constraint(expr=a + b <= 1))
+model.add_component({objective!r}, pyo.Objective(expr=7 - sum(x) - x[-1] * x[-2]))
+"""
+    out = tmp_path / f"names.{suffix}"
+    assert mlpoly("convert", written(tmp_path, "names.py", script), out) == (0, "", "")
+    expected = 7 - (len(columns) - len(rows)) - 1
+    assert optimum(read(out), "highs") == pytest.approx(expected)
+    assert highs_optimum(out)[0] == pytest.approx(expected)
+
+
+@pytest.mark.parametrize("suffix", ["lp", "mps"])
+def test_a_conversion_keeps_the_names_that_it_can(mlpoly, tmp_path, suffix):
+    file = written(tmp_path, "in.mps", "ROWS\n N c\nCOLUMNS\n x(1,2) c 1\n x#1 c 1\n y(1 c 1\nENDATA")
+    assert mlpoly("convert", file, tmp_path / f"out.{suffix}")[0] == 0
+    assert set(file_names(read(tmp_path / f"out.{suffix}")).values()) >= {"x(1,2)", "x#1", "y_1"}
+
+
+@pytest.mark.filterwarnings("default::pyomo_mlpoly.errors.MlpolyWarning")
+def test_the_command_reads_a_compressed_file_and_passes_on_its_warning(mlpoly, tmp_path):
+    (file := tmp_path / "both.qps.xz").write_bytes(lzma.compress(BOTH_TRIANGLES.encode()))
+    status, out, err = mlpoly("solve", file, "--json")
+    assert (status, json.loads(out)["objective"]) == (0, -1)
+    assert err.startswith(f"mlpoly: warning: {file}, line 12: QUADOBJ")
 
 
 def test_a_file_without_an_objective_is_converted(mlpoly, tmp_path):
@@ -198,7 +253,7 @@ def test_compare_prints_a_table_and_draws_it(mlpoly, tmp_path):
 
 
 def test_a_terminal_shows_progress_and_ctrl_c_keeps_the_best_solution(tmp_path):
-    screen, terminal = pty.openpty()
+    screen, terminal = pytest.importorskip("pty").openpty()
     command = [sys.executable, "-m", "pyomo_mlpoly", "solve", written(tmp_path, "hard.py", HARD), "--json"]
     environment = {**os.environ, "TERM": "xterm", "COLUMNS": "120", "TTY_INTERACTIVE": "1"}
     with subprocess.Popen(

@@ -31,6 +31,22 @@ min: +3 x1 ~x2 -2 x3 ;
 -4 ~x3 +1 x2 = -3 ;
 """
 
+BOTH_TRIANGLES = """NAME both
+ROWS
+ N  cost
+COLUMNS
+    a  cost  1
+    b  cost  1
+RHS
+BOUNDS
+ BV BND  a
+ BV BND  b
+QUADOBJ
+    a  b  -3
+    b  a  -3
+ENDATA
+"""
+
 _X, _Y, _Z, _N, _F, _X1, _X2, _X3 = map(Factor, ("x#1", "y", "z", "n", "f", "x1", "x2", "x3"))
 _BINARY = Variable(binary=True)
 

@@ -29,6 +29,8 @@ SAVED = {
     "blank lines": lambda text: ("\n" + text.replace("\n", " \n\n")).encode(),
     "no last newline": lambda text: text.rstrip().encode(),
     "Ctrl-Z": lambda text: text.encode() + b"\x1a",
+    "Ctrl-Z on a line of its own": lambda text: (text + "\x1a\n").replace("\n", "\r\n").encode(),
+    "CR twice before LF": lambda text: text.replace("\n", "\r\r\n").encode(),
     "gzip under the plain name": lambda text: gzip.compress(text.encode("utf-16")),
 }
 
