@@ -19,10 +19,13 @@ from pyomo.contrib.solver.common.factory import SolverFactory
 from pyomo.contrib.solver.common.results import Results, SolutionStatus, TerminationCondition
 from pyomo.contrib.solver.common.util import (
     NoDualsError,
+    NoFeasibleSolutionError,
     NoOptimalSolutionError,
     NoReducedCostsError,
     NoSolutionError,
 )
+from pyomo.core import Suffix
+from pyomo.core.staleflag import StaleFlagManager
 
 from pyomo_mlpoly.modeling.solve.settings import settings
 
@@ -37,6 +40,10 @@ _CONDITIONS = {
     "time_limit": TerminationCondition.maxTimeLimit,
     "interrupted": TerminationCondition.interrupted,
 }
+_NO_SOLUTION = (
+    "A feasible solution was not found, so the loader does not currently have a valid solution. "
+    "Pass load_solutions=False, and check results.termination_condition before loading."
+)
 # Pyomo 6.9 has the longer name.
 _Loader: Any = vars(solution_loader).get("SolutionLoader") or solution_loader.SolutionLoaderBase
 
@@ -49,29 +56,45 @@ def chosen(values: list[tuple[Any, float]], variables: Iterable[Any] | None) -> 
     return [(variable, known.get(variable, variable.value)) for variable in variables]
 
 
+class _NothingToLoadError(NoFeasibleSolutionError, NoSolutionError):
+    """Pyomo's own solvers raise the one or the other, so a script may catch either."""
+
+    def __init__(self, message: str = _NO_SOLUTION) -> None:
+        Exception.__init__(self, message)  # in Pyomo 6.9 the two take no message
+
+
 class _Solution(_Loader):
-    def __init__(self, values: list[tuple[Any, float]] | None) -> None:
+    def __init__(self, model: Any, values: list[tuple[Any, float]] | None) -> None:
+        self._pyomo_model = model
         self._values = values
+
+    def _chosen(self, variables: Iterable[Any] | None) -> list[tuple[Any, float]]:
+        if self._values is None:
+            raise _NothingToLoadError
+        return chosen(self._values, variables)
 
     def get_number_of_solutions(self) -> int:
         return int(self._values is not None)
 
     def get_vars(self, vars_to_load: Iterable[Any] | None = None) -> ComponentMap:
-        if self._values is None:
-            raise NoSolutionError
-        return ComponentMap(chosen(self._values, vars_to_load))
+        return ComponentMap(self._chosen(vars_to_load))
 
     get_primals = get_vars
 
     def load_vars(self, vars_to_load: Iterable[Any] | None = None) -> None:
         from pyomo_mlpoly.modeling.solve.values import load
 
-        if self._values is None:
-            raise NoSolutionError
-        load(chosen(self._values, vars_to_load))
+        load(self._chosen(vars_to_load), is_whole=vars_to_load is None)
 
     def load_import_suffixes(self) -> None:
-        """There are no duals, so a declared suffix stays as it is."""
+        """There are no duals to load. What a suffix holds is of an earlier solution, and goes."""
+        for suffix in self._pyomo_model.component_objects(Suffix, active=True):
+            if suffix.import_enabled():
+                suffix.clear_all_values()
+
+    def load_solution(self) -> None:
+        self.load_vars()
+        self.load_import_suffixes()
 
     def get_duals(self, cons_to_load: Any = None) -> Any:
         raise NoDualsError
@@ -104,13 +127,16 @@ class _Interface(SolverBase):
         log = io.StringIO()
 
         def report(answer: Answer) -> Results:
-            results = _results(answer)
+            StaleFlagManager.mark_all_as_stale()
+            results = _results(model, answer)
             is_optimal = results.solution_status is SolutionStatus.optimal
             is_interrupted = results.termination_condition is TerminationCondition.interrupted
             if config.raise_exception_on_nonoptimal_result and not is_optimal:
                 raise KeyboardInterrupt if is_interrupted else NoOptimalSolutionError
             if config.load_solutions and not (is_interrupted and answer.values is None):
-                results.solution_loader.load_vars()
+                if answer.values is None:
+                    raise _NothingToLoadError
+                results.solution_loader.load_solution()
             return results
 
         results = solve(model, Request(self.LEGACY.BACKEND, options, started, [log, *config.tee]), report)
@@ -121,16 +147,20 @@ class _Interface(SolverBase):
         return results
 
 
-def _results(answer: Answer) -> Results:
+def _results(model: Any, answer: Answer) -> Results:
+    from pyomo_mlpoly.modeling.solve.values import objective_of
+
     result, results = answer.result, Results()
     results.termination_condition = _CONDITIONS[result.status.value]
-    results.solution_loader = _Solution(answer.values)
+    results.solution_loader = _Solution(model, answer.values)
     if answer.values is not None:
         is_optimal = result.status.value == "optimal"
         results.solution_status = SolutionStatus.optimal if is_optimal else SolutionStatus.feasible
-        results.incumbent_objective = answer.sign * result.objective + 0.0
-    if result.bound < math.inf:
-        results.objective_bound = answer.sign * result.bound + 0.0
+    if objective_of(model) is not None:
+        if answer.values is not None:
+            results.incumbent_objective = answer.sign * result.objective + 0.0
+        if result.bound < math.inf:
+            results.objective_bound = answer.sign * result.bound + 0.0
     results.extra_info.set_value({"method": result.method, "nodes": result.nodes, "cuts": result.cuts})
     return results
 

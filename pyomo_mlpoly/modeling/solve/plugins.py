@@ -158,7 +158,7 @@ class _Solver:
 
         if self._values is None:
             raise MlpolyError(f"{self.name} has no solution to load. Check the termination condition first.")
-        load(new_interface.chosen(self._values, vars_to_load))
+        load(new_interface.chosen(self._values, vars_to_load), is_whole=vars_to_load is None)
 
     def _pairs(self, arguments: Mapping[str, Any]) -> Iterator[tuple[Any, Any]]:
         """The options among the arguments. One that is given as a keyword comes last, and so counts."""

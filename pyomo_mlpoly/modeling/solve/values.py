@@ -6,6 +6,7 @@ import math
 from typing import Any
 
 import numpy as np
+from pyomo.core import Objective
 from pyomo.core.expr import is_fixed, value
 from pyomo.core.staleflag import StaleFlagManager
 
@@ -14,6 +15,11 @@ from pyomo_mlpoly.core.digits import bit_values
 from pyomo_mlpoly.modeling.expand.syntax import Kind, Step, kind_of, run
 from pyomo_mlpoly.modeling.solve.compiler import Compiled
 from pyomo_mlpoly.modeling.transform.record import definition_of, definitions
+
+
+def objective_of(model: Any) -> Any:
+    """The active objective, or None."""
+    return next(model.component_data_objects(Objective, active=True), None)
 
 
 def start_of(compiled: Compiled) -> Floats | None:
@@ -62,8 +68,10 @@ def _value(node: Any, known: dict[int, float]) -> Step[float]:
     return known[id(node)]
 
 
-def load(pairs: list[tuple[Any, float]]) -> None:
-    StaleFlagManager.mark_all_as_stale()
+def load(pairs: list[tuple[Any, float]], is_whole: bool = True) -> None:
+    """A whole solution leaves all other variables stale. The parts of one may be loaded in turn."""
+    if is_whole:
+        StaleFlagManager.mark_all_as_stale()
     for variable, x in pairs:
         variable.set_value(x, skip_validation=True)
     StaleFlagManager.mark_all_as_stale(delayed=True)

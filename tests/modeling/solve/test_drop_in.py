@@ -14,7 +14,7 @@ import pyomo.environ as pyo
 import pytest
 from pyomo.contrib.solver.common.factory import SolverFactory as NewFactory
 from pyomo.contrib.solver.common.results import SolutionStatus, TerminationCondition
-from pyomo.contrib.solver.common.util import NoOptimalSolutionError, NoSolutionError
+from pyomo.contrib.solver.common.util import NoFeasibleSolutionError, NoOptimalSolutionError, NoSolutionError
 
 from pyomo_mlpoly import MlpolyError, MlpolyWarning
 from pyomo_mlpoly.generators import low_autocorrelation
@@ -205,11 +205,37 @@ def test_the_new_interface_raises_without_an_optimum_unless_told_not_to():
     with pytest.raises(NoOptimalSolutionError):
         optimizer.solve(m)
     optimizer.config.raise_exception_on_nonoptimal_result = False
-    with pytest.raises(NoSolutionError):
-        optimizer.solve(m)
     results = optimizer.solve(m, load_solutions=False)
+    for error in (NoSolutionError, NoFeasibleSolutionError):
+        with pytest.raises(error):
+            optimizer.solve(m)
+        with pytest.raises(error):
+            results.solution_loader.load_vars()
     assert results.termination_condition is TerminationCondition.provenInfeasible
     assert (results.solution_status, results.incumbent_objective) == (SolutionStatus.noSolution, None)
+
+
+def test_the_new_interface_clears_import_suffixes_when_it_loads():
+    m, optimizer = small(), NewFactory("mlpoly")
+    m.inner = pyo.Block()
+    m.dual, m.inner.rc = (pyo.Suffix(direction=pyo.Suffix.IMPORT) for _ in range(2))
+    m.priority = pyo.Suffix(direction=pyo.Suffix.EXPORT)
+    suffixes = (m.dual, m.inner.rc, m.priority)
+    for suffix in suffixes:
+        suffix[m.a] = 7
+    optimizer.solve(m, load_solutions=False)
+    assert list(map(len, suffixes)) == [1, 1, 1]
+    optimizer.solve(m)
+    assert list(map(len, suffixes)) == [0, 0, 1]
+
+
+def test_variables_that_are_loaded_in_turn_are_all_fresh():
+    m = small()
+    loader = NewFactory("mlpoly").solve(m, load_solutions=False).solution_loader
+    loader.load_vars([m.a])
+    assert (m.a.stale, m.b.stale) == (False, True)
+    loader.load_vars([m.b])
+    assert (m.a.stale, m.b.stale) == (False, False)
 
 
 def test_pyomos_command_finds_the_solver(tmp_path):
