@@ -134,6 +134,7 @@ def test_random_models_agree_with_enumeration_transformed_or_not():
         (lambda: model("exp(f) - g", f=(0, 1)), Condition.unbounded),
         (lambda: model("-f*g", "f == 2*g", f=(0, None)), Condition.unbounded),
         (lambda: model("-abs(n)"), Condition.unbounded),
+        (lambda: model("-sqrt(f)", f=(0, None)), Condition.unbounded),
     ],
 )
 def test_infeasible_and_unbounded_are_confirmed(make, expected):
@@ -146,7 +147,7 @@ def test_infeasible_and_unbounded_are_confirmed(make, expected):
         lambda: model("log(f)", f=(0, 1)),
         lambda: model("1/f", f=(-1, 1)),
         lambda: model("-log(f)", f=(1, None)),
-        lambda: model("-sqrt(f)", f=(0, None)),
+        lambda: model("-exp(g)/f", f=(0.5, 3)),
         lambda: model("-exp(f)", f=(0, 100)),
         lambda: model("exp(f)", f=(50, 60)),
     ],
@@ -203,6 +204,13 @@ def test_limits_and_gaps_keep_the_start_or_better():
     results = solver.solve(m, timelimit=100, abs_gap=1e5)
     assert pyo.check_optimal_termination(results)
     assert results.problem.lower_bound < results.problem.upper_bound
+
+
+def test_the_value_is_that_of_the_users_expression_where_multiplying_out_loses_digits():
+    m = model("(1234567.89*a + 7654321.01*b - 8888888.91)**2", "f*g >= 1", f=(0, 2), g=(0, 2))
+    m.a.value = m.b.value = m.f.value = m.g.value = 1
+    results = solver_named("mlpoly").solve(m, timelimit=0)
+    assert results.problem.upper_bound == pytest.approx(0.01**2, rel=1e-5)
 
 
 def test_ctrl_c_keeps_the_best_solution():

@@ -24,7 +24,8 @@ from pyomo_mlpoly.cuts.separator import DEFAULT_FAMILIES, Separator
 from pyomo_mlpoly.cuts.tree import TreeGuide
 from pyomo_mlpoly.errors import MlpolyWarning
 from pyomo_mlpoly.modeling.solve.compiler import Compiled
-from pyomo_mlpoly.modeling.solve.nonlinear.checks import Checker
+from pyomo_mlpoly.modeling.solve.nonlinear.checks import NEAR_INFINITY, Checker
+from pyomo_mlpoly.modeling.solve.nonlinear.divergence import Divergence
 from pyomo_mlpoly.modeling.solve.nonlinear.statement import Statement
 
 _TOLERANCES = (FEASIBILITY, 1e-8)  # SCIP's own, and the tightest that its LP solver follows
@@ -44,6 +45,8 @@ _OTHER_PATH = {
     "heuristics/multistart/freq": -1,
     "heuristics/mpec/freq": -1,
 }
+_DIVERGED, _RAY = "diverged", "ray"  # the statuses of searches that we end: in vain, or with a checked ray
+_NO_END = "its search diverges, as it may where a variable or a quotient has no bound"
 _KEPT_POINTS = 5  # to fall back on if the best fails the check
 _REPORT_STEPS = 20  # between lines of progress, at least
 
@@ -81,6 +84,7 @@ class NonlinearSearch:
         self._cuts = cuts
         self._gap = _WHOLE_GAP if all(v is None or v.is_integer() for v in compiled.variables) else _GAP
         self._best = Result(Status.FEASIBLE, method="scip")
+        self._edge = ""
 
     def __call__(self, control: Control, start: Floats | None) -> Result:
         if start is not None:
@@ -89,10 +93,12 @@ class NonlinearSearch:
         best = self._best
         if status in (Status.INFEASIBLE, Status.UNBOUNDED):
             return replace(best, status=status, point=None, objective=math.inf, bound=bound)
-        if status is Status.FEASIBLE and best.point is None:
-            raise SolverFailure("SCIP", doubt)
         if status is Status.FEASIBLE:
             message = f"SCIP's solution is feasible, but not proved optimal: {doubt}."
+            if best.point is None:
+                if doubt != _NO_END:
+                    raise SolverFailure("SCIP", doubt)
+                message = f"SCIP found no solution, but there may be one: {doubt}."
             warnings.warn(f"{message} Bound the variables, or scale the model.", MlpolyWarning, stacklevel=2)
         bound = max(bound, self._statement.floor)
         is_tight = best.objective - bound <= self._tolerance() and status is Status.OPTIMAL
@@ -105,21 +111,27 @@ class NonlinearSearch:
                 verdict = self._judged(self._run(control, tolerance), control, tolerance)
             except SolverFailure as failure:
                 verdict = _Verdict(Status.FEASIBLE, doubt=failure.args[1])
+                if (point := self._best.point) is not None and self._checker.is_unbounded(
+                    point, [point], control
+                ):
+                    verdict = _Verdict(Status.UNBOUNDED)
             if verdict.status is not Status.FEASIBLE or verdict.is_final:
                 break
         return verdict
 
     def _judged(self, run: _Run, control: Control, tolerance: float) -> _Verdict:
+        if run.status == _RAY:
+            return _Verdict(Status.UNBOUNDED)
         self._take(run, control)
         if run.status in (*CLOSED, "infeasible") and run.pivots + run.nodes <= _CHEAP:
             run = self._second_opinion(run, control, tolerance)
-        doubt, is_open = self._statement.doubt, run.status in NO_FINITE_BOUND
+        doubt, is_open = self._statement.doubt, run.status in (*NO_FINITE_BOUND, _DIVERGED)
         is_empty = self._best.point is None and not run.points and run.status not in STOPPED
         if is_empty and self._is_infeasible(run, control, tolerance) and not doubt:
             return _Verdict(Status.INFEASIBLE, math.inf)
         point, objective = self._best.point, self._best.objective
         if point is not None:
-            doubt = self._checker.edge(point) or doubt
+            doubt = self._edge or doubt
             may_be_unbounded = doubt or is_open or run.bound < objective - self._tolerance()
             if may_be_unbounded and self._checker.is_unbounded(point, [*run.rays, *run.points[-1:]], control):
                 return _Verdict(Status.UNBOUNDED)
@@ -129,6 +141,8 @@ class NonlinearSearch:
             return _Verdict(Status.OPTIMAL, bound)
         if run.status in STOPPED or control.stopped():
             return _Verdict(control.stopped() or Status.TIME_LIMIT, bound)
+        if run.status == _DIVERGED:
+            return _Verdict(Status.FEASIBLE, doubt=_NO_END, is_final=True)
         cause = "it finds no finite bound" if is_open else "its answer holds only within its tolerances"
         return _Verdict(Status.FEASIBLE, bound, doubt or cause, is_final=bool(doubt))
 
@@ -153,9 +167,11 @@ class NonlinearSearch:
         if not np.isfinite(point).all():
             return False
         full = self._problem.complete(point)
-        objective = self._checker.objective(full)
+        if self._best.point is not None and np.array_equal(full, self._best.point):
+            return True
+        objective, edge = self._checker.judge(full)
         if objective < self._best.objective:
-            self._best = replace(self._best, point=full, objective=objective)
+            self._best, self._edge = replace(self._best, point=full, objective=objective), edge
         return objective < math.inf
 
     def _take(self, run: _Run, control: Control) -> None:
@@ -204,8 +220,13 @@ class NonlinearSearch:
                     tree.start_from(self._statement.start(self._best.point, self._best.objective))
                 self._follow(tree, run, control, worker)
 
-        if not control.stopped():
-            worker.run(lambda: on_lasting_thread(search))
+        try:
+            if not control.stopped():
+                worker.run(lambda: on_lasting_thread(search))
+        except SolverFailure:
+            for point in run.points:  # SCIP fails among huge values, often after it has found solutions
+                self._offer(point)
+            raise
         best = self._best
         self._best = replace(
             best,
@@ -218,30 +239,44 @@ class NonlinearSearch:
     def _follow(self, tree: Tree, run: _Run, control: Control, worker: Worker) -> None:
         """Search, and note the findings as they come."""
         scip, statement = tree.scip, self._statement
-        graph, steps, objective, is_done = statement.formulation.graph, 0, self._best.objective, False
+        graph, steps, objective, ending = statement.formulation.graph, 0, self._best.objective, ""
+        divergence = Divergence(scip, control.limit < math.inf, statement.is_boxed)
 
         def original(value: float) -> float:
             return statement.program.offset + value / statement.scale
 
+        def bound() -> float:
+            return original(tree.bound()) if tree.bound() > -NEAR_INFINITY else -math.inf
+
+        def has_ray() -> bool:
+            point = run.points[-1] if run.points else self._best.point
+            point = np.zeros(graph.n_nodes) if point is None else point
+            return self._checker.is_unbounded(point, [point], control)
+
         def step(point: Floats | None) -> None:
-            nonlocal steps, objective, is_done
+            nonlocal steps, objective, ending
             if point is not None:
                 run.points = [*run.points[1 - _KEPT_POINTS :], point]
                 objective = original(scip.getSolObjVal(scip.getBestSol()))
-            if worker.stopping.is_set() or not tree.is_solving():
+            if ending or worker.stopping.is_set() or not tree.is_solving():
                 return
-            run.bound = min(original(tree.bound()), objective)
+            run.bound = min(bound(), objective)
             run.nodes, run.pivots = scip.getNTotalNodes(), scip.getNLPIterations()
             size = min(abs(objective), abs(objective - statement.program.offset))
             share = max(control.rel_gap * abs(objective), self._gap * size / 10)
-            is_done |= objective < math.inf and objective - run.bound <= share
-            if point is not None and run.bound == -math.inf and np.abs(point).max() >= _RUNNING_AWAY:
-                is_done = self._checker.is_unbounded(self._problem.complete(point), [point], control)
+            if objective < math.inf and objective - run.bound <= share:
+                ending = "gaplimit"
+            elif divergence.is_lost(run.bound, objective):
+                is_running_away = point is not None and np.abs(point).max() >= _RUNNING_AWAY
+                if (is_running_away or divergence.is_time_to_look()) and has_ray():
+                    ending = _RAY
+                elif divergence.is_hopeless():
+                    ending = _DIVERGED
             if point is not None or steps % _REPORT_STEPS == 0:
                 control.notify(Progress("scip", run.bound, objective, 0, run.cuts, run.nodes))
             steps += 1
 
-        tree.watch(step, lambda: is_done or worker.stopping.is_set() or control.stopped() is not None)
+        tree.watch(step, lambda: bool(ending or worker.stopping.is_set() or control.stopped()))
         if self._cuts and graph.n_edges:
             guide = TreeGuide(graph, statement.program, Separator(graph, DEFAULT_FAMILIES))
 
@@ -259,5 +294,5 @@ class NonlinearSearch:
             run.points = [*run.points, point]
         if status == "unbounded" and scip.hasPrimalRay():
             run.rays = [np.array([scip.getPrimalRayVal(scip.getTransformedVar(x)) for x in tree.columns])]
-        run.bound, run.nodes = original(tree.bound()), scip.getNTotalNodes()
-        run.status = "gaplimit" if is_done and status in STOPPED else status
+        run.bound, run.nodes = bound(), scip.getNTotalNodes()
+        run.status = ending if ending == _RAY or (ending and status in STOPPED) else status

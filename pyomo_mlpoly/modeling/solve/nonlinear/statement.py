@@ -57,6 +57,7 @@ class Statement:
     """SCIP's objective is ``scale`` times the problem's, without its offset.
 
     ``floor`` is a bound that needs no search. ``doubt`` says why SCIP's proofs cannot be trusted, if so.
+    ``is_boxed`` says that every variable has both bounds, and that no term has a pole within them.
     """
 
     def __init__(self, compiled: Compiled) -> None:
@@ -66,6 +67,7 @@ class Statement:
         self._rows: list[_Row] = []
         objective: Polynomial = {}
         self.doubt = ""
+        self.is_boxed = bool(np.isfinite(compiled.problem.upper - compiled.problem.lower).all())
         for part in compiled.left_parts:
             self._check(part.component, part.polynomials)
             if part.component.ctype is Objective:
@@ -127,12 +129,22 @@ class Statement:
                     f"In {label(component)}: {describe_atom(atoms, atom)} can neither be linearized nor go "
                     f"to SCIP, which takes {fault}."
                 )
+        self.is_boxed &= not any(self._has_pole(atoms.items[atom]) for atom in inner)
         outer = [abs(w) for polynomial in polynomials for m, w in polynomial.items() if m and w]
         inside = [
             abs(w) for polynomial in reached[len(polynomials) :] for m, w in polynomial.items() if m and w
         ]
         if min([min(outer, default=1) * _raised(outer), *inside]) <= _ZERO:
             self.doubt = f"the {label(component)} has a coefficient so small that SCIP takes it for 0"
+
+    def _has_pole(self, item: Any) -> bool:
+        if not isinstance(item, Opaque):
+            return False
+        is_inverse = item.name == "**" and item.arguments[1].get((), 0) < 0
+        if not (is_inverse or item.name in ("/", "log", "log10")):
+            return False
+        low, high = self._lifting.atoms.span(item.arguments[item.name == "/"])
+        return not (low > 0 or high < 0)
 
     def _fault(self, item: Opaque) -> str:
         if item.name not in ("*", "/", "**", *_FUNCTIONS) or not item.arguments:
