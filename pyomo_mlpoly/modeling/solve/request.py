@@ -9,6 +9,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, TextIO, TypeVar
 
+import numpy as np
 from pyomo.common.config import ConfigDict
 
 from pyomo_mlpoly.backends import registry
@@ -18,6 +19,7 @@ from pyomo_mlpoly.core.control import Control, Progress, StoppedError
 from pyomo_mlpoly.core.result import Result, Status
 from pyomo_mlpoly.kernels import stop_compiling_at_exit
 from pyomo_mlpoly.modeling.solve.log import Log
+from pyomo_mlpoly.modeling.solve.present import present_solution
 from pyomo_mlpoly.modeling.solve.routes import Route, route_for, sense_of
 from pyomo_mlpoly.modeling.solve.scaling import with_culprit
 from pyomo_mlpoly.modeling.solve.values import start_of, values_of
@@ -25,7 +27,7 @@ from pyomo_mlpoly.modeling.solve.values import start_of, values_of
 T = TypeVar("T")
 
 READING_GRACE = 1.0
-"""Seconds that reading gets under any limit, so that a small model's feasible start always comes back."""
+"""Seconds that reading gets under any limit, so that a small model is always checked and bounded."""
 
 _KEPT_BACK = 0.15  # of the time that reading took: loading the values and freeing the terms grow with it
 
@@ -86,7 +88,7 @@ def solve(model: Any, request: Request, report: Callable[[Answer], T]) -> T:
     try:
         route = route_for(model, request.backend, config, reading)
     except StoppedError:
-        answer = Answer(Result(Status.TIME_LIMIT), sense_of(model), request.started)
+        answer = _unread(model, request.started)
         Log(answer.sign, request.started, request.streams).close(answer.result)
         return report(answer)
     control = replace(control, deadline=control.deadline - _KEPT_BACK * (time.monotonic() - begun))
@@ -102,6 +104,16 @@ def solve(model: Any, request: Request, report: Callable[[Answer], T]) -> T:
         if stop.is_pressed() and not is_told:
             signal.raise_signal(signal.SIGINT)
     return reported
+
+
+def _unread(model: Any, started: float) -> Answer:
+    """The answer when the limit has ended the reading: the user's own values, if they are feasible."""
+    sign, result = sense_of(model), Result(Status.TIME_LIMIT)
+    if (present := present_solution(model)) is None:
+        return Answer(result, sign, started)
+    values, objective = present
+    result = replace(result, point=np.array([x for _, x in values]), objective=sign * objective)
+    return Answer(result, sign, started, values, len(values))
 
 
 def _answer(route: Route, request: Request, control: Control, stop: _Stop) -> Answer:

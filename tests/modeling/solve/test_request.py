@@ -96,6 +96,33 @@ def test_a_limit_that_ends_the_reading_says_that_there_is_no_solution(monkeypatc
     assert m.a.value is None
 
 
+@pytest.mark.parametrize(
+    ("values", "expected"),
+    [
+        ((1, 0, 0.2), 3.4),
+        ((1, 1, 0.2), None),  # the first row is missed by 0.001
+        ((1, 0, 0.21), None),
+        ((0.5, 0, 0.2), None),
+        ((1, 0, 0.05), None),
+        ((1, None, 0.2), None),
+    ],
+)
+def test_a_limit_that_ends_the_reading_gives_back_only_feasible_values(monkeypatch, values, expected):
+    monkeypatch.setattr(request, "READING_GRACE", 0.0)
+    m = binaries("ab")
+    m.f = pyo.Var(bounds=(0.1, 1))
+    m.o = maximise(3 * m.a + 10 * m.f**2 + m.a * m.b)
+    m.heavy = pyo.Constraint(expr=9e6 * m.a + 0.001 * m.b <= 9e6)
+    m.rounded = pyo.Constraint(expr=0.1 * m.a + m.f <= 0.3)
+    for variable, x in zip((m.a, m.b, m.f), values, strict=True):
+        variable.set_value(x, skip_validation=True)
+    results = pyo.SolverFactory("mlpoly").solve(m, timelimit=0, load_solutions=False)
+    assert results.solver.termination_condition == Condition.maxTimeLimit
+    assert len(results.solution) == (expected is not None)
+    assert results.problem.lower_bound == pytest.approx(expected or -float("inf"))
+    assert results.problem.upper_bound == float("inf")
+
+
 def test_a_failure_names_the_worst_scaled_constraint():
     m = binaries("ab")
     m.f = pyo.Var(bounds=(0, 1e8))
