@@ -10,51 +10,23 @@ import os
 import pickle
 import queue
 import subprocess
-import sys
 import threading
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
-from pathlib import Path
 from types import SimpleNamespace
 from typing import IO, Any
 
 from pyomo_mlpoly.backends.protocol import Ending, Search, Session, SolverFailure
 from pyomo_mlpoly.core.control import Control
+from pyomo_mlpoly.core.processes import send, start_child
 
 _FINDINGS = ("objective", "bound", "nodes", "rounds", "cuts", "cuts_below_root", "work")
-# The package's own __init__ is passed over, since it imports Pyomo.
-_START = """
-import sys
-sys.path[:] = filter(None, sys.path)
-import pickle, types
-sys.path[:], folder = pickle.load(sys.stdin.buffer)
-package = sys.modules["pyomo_mlpoly"] = types.ModuleType("pyomo_mlpoly")
-package.__path__ = [folder]
-from pyomo_mlpoly.backends.child import serve
-serve()
-"""
-
-
-def _send(pipe: IO[bytes], message: object) -> None:
-    pipe.write(pickle.dumps(message, pickle.HIGHEST_PROTOCOL))
-    pipe.flush()
 
 
 def search_in_child(search: Search, session: Session) -> Ending:
     """Like ``search(session)``, to which it falls back where no child can be started."""
-    if getattr(sys, "frozen", False) or not sys.executable:
-        return search(session)
-    try:
-        child = subprocess.Popen(
-            [sys.executable, "-c", _START],
-            stdin=subprocess.PIPE,
-            stdout=subprocess.PIPE,
-            stderr=subprocess.DEVNULL,
-            env=os.environ | {"OPENBLAS_NUM_THREADS": "1"},
-            start_new_session=True,  # Ctrl-C is the parent's to handle
-        )
-    except OSError:
+    if (child := start_child(serve, {})) is None:
         return search(session)
     session.worker.halt = child.kill
     try:
@@ -69,7 +41,6 @@ def search_in_child(search: Search, session: Session) -> Ending:
 
 def _attend(child: subprocess.Popen[bytes], search: Search, session: Session) -> Ending | None:
     """Answer the child until it ends. None if it never began."""
-    assert child.stdin is not None
     assert child.stdout is not None
     control, guide, began = session.control, session.guide, False
     services: dict[str, Any] = {
@@ -82,7 +53,6 @@ def _attend(child: subprocess.Popen[bytes], search: Search, session: Session) ->
     limits = {"threads": control.threads, "rel_gap": control.rel_gap, "memory": control.memory}
     settings = replace(session.settings, guide=None)
     replies: list[object] = [
-        (sys.path, str(Path(__file__).parents[1])),
         (
             search,
             session.name,
@@ -97,7 +67,7 @@ def _attend(child: subprocess.Popen[bytes], search: Search, session: Session) ->
     while True:
         try:
             for reply in replies:
-                _send(child.stdin, reply)
+                send(child.stdin, reply)
             request, arguments, point, findings = pickle.load(child.stdout)
         except (OSError, EOFError, pickle.UnpicklingError):
             if session.must_stop():
@@ -116,24 +86,22 @@ def _attend(child: subprocess.Popen[bytes], search: Search, session: Session) ->
             return Ending.STOPPED
 
 
-def serve() -> None:
+def serve(inbox: IO[bytes], outbox: IO[bytes]) -> None:
     """The child's side. It ends at once when the parent does."""
-    pipe = os.fdopen(os.dup(1), "wb")
-    os.dup2(os.open(os.devnull, os.O_WRONLY), 1)  # a solver may print
-    search, name, conditioned, settings, guided, limits, sent, bound = pickle.load(sys.stdin.buffer)
+    search, name, conditioned, settings, guided, limits, sent, bound = pickle.load(inbox)
     replies: queue.SimpleQueue[Any] = queue.SimpleQueue()
 
     def listen() -> None:
         try:
             while True:
-                replies.put(pickle.load(sys.stdin.buffer))
+                replies.put(pickle.load(inbox))
         finally:
             os._exit(0)
 
     def ask(request: str, *arguments: object) -> Any:
         nonlocal sent
         point, sent = None if session.point is sent else session.point, session.point
-        _send(pipe, (request, arguments, point, {name: getattr(session, name) for name in _FINDINGS}))
+        send(outbox, (request, arguments, point, {name: getattr(session, name) for name in _FINDINGS}))
         return replies.get()
 
     threading.Thread(target=listen, daemon=True).start()

@@ -4,11 +4,10 @@ from __future__ import annotations
 
 import argparse
 import time
-from concurrent.futures import ThreadPoolExecutor
-from os import cpu_count
 
 from pyomo_mlpoly.errors import MlpolyError
-from pyomo_mlpoly.kernels import MODULES, Kernels, cache
+from pyomo_mlpoly.kernels import MODULES, cache, load_all
+from pyomo_mlpoly.kernels.marks import kernels_of
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -19,9 +18,13 @@ def run(arguments: argparse.Namespace) -> int:
     started, folder = time.monotonic(), cache.folder_of(MODULES[0])
     if folder is None:
         raise MlpolyError("No folder for the kernels can be written. Name one in NUMBA_CACHE_DIR.")
-    with ThreadPoolExecutor(cpu_count()) as pool:
-        list(pool.map(Kernels.compile, map(Kernels, MODULES)))
-    for module in MODULES:
-        Kernels(module).load()
-    print(f"The kernels are ready in {folder.parents[1]} ({time.monotonic() - started:.1f} s).")
+    load_all()
+    from pyomo_mlpoly.kernels.machine_code import target
+
+    if any(cache.read(module, target()).keys() != set(kernels_of(module)) for module in MODULES):
+        raise MlpolyError(
+            f"The kernels could not be kept in {folder.parent}. "
+            "Make room on that disk, or name another folder in NUMBA_CACHE_DIR."
+        )
+    print(f"The kernels are ready in {folder.parent} ({time.monotonic() - started:.1f} s).")
     return 0

@@ -5,7 +5,10 @@ from __future__ import annotations
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from pyomo_mlpoly.core.bare_scipy import import_bare_scipy
 from pyomo_mlpoly.core.tolerances import WHOLE, snapped
+
+import_bare_scipy()  # here, since all that imports SciPy or Numba later has imported this module
 
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]

@@ -4,7 +4,7 @@ A module of kernels marks its functions with ``kernel`` and ``helper``, and impo
 Its user holds a ``Kernels``, asks whether it is ``ready``, and then calls the functions of ``load()``.
 """
 
-from pyomo_mlpoly.kernels.loading import Kernels, stop_compiling_at_exit
+from pyomo_mlpoly.kernels.loading import Kernels, stop_compiling_at_exit, wait_for
 from pyomo_mlpoly.kernels.marks import helper, kernel
 
 MODULES = [
@@ -25,5 +25,6 @@ __all__ = ["MODULES", "Kernels", "helper", "kernel", "load_all", "stop_compiling
 
 def load_all() -> None:
     """Compile what is not in the cache, and load every kernel into this process."""
+    wait_for(MODULES)
     for module in MODULES:
         Kernels(module).load()

@@ -1,51 +1,75 @@
-"""Turns a module's marked functions into compiled ones. Importing this loads Numba."""
+"""Turns a module's marked functions into machine code. Importing this loads Numba."""
 
 from __future__ import annotations
 
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
 from importlib import import_module
-from pathlib import Path
-from types import FunctionType, SimpleNamespace
+from types import FunctionType
 from typing import Any
 
 import numba
 import numpy as np
 from numba import types
+from numba.core import event
+from numba.core.compiler_lock import global_compiler_lock
 
-from pyomo_mlpoly.kernels.marks import ARRAYS, ROLE
+from pyomo_mlpoly.kernels import cache, intrinsics, machine_code, vectors
+from pyomo_mlpoly.kernels.marks import ARRAYS, ROLE, kernels_of
 
 _SCALARS = {"int": types.int64, "float": types.float64, "bool": types.boolean}
 _OPTIONS = {"error_model": "numpy", "fastmath": {"reassoc", "contract", "nsz"}, "no_cfunc_wrapper": True}
 _HELPER = {"_nrt": False, "no_cpython_wrapper": True, "forceinline": True}
 
 
-def compiled(module: str, folder: Path | None) -> SimpleNamespace:
-    """The module's names, with each kernel read from the cache in ``folder``, or compiled into it.
+def compiled(module: str) -> bytes:
+    """The module's machine code, packed. Each kernel that the cache lacks is compiled and goes there."""
+    target, plain = machine_code.target(), vars(import_module(module))
+    code, kernels, names = cache.read(module, target), kernels_of(module), dict(plain)
+    with _jit_enabled():
+        for name, item in plain.items():
+            if hasattr(item, ROLE):
+                own = {"nogil": True} if name in kernels else _HELPER
+                names[name] = numba.njit(**_OPTIONS, **own)(FunctionType(item.__code__, names, name))
+            elif isinstance(item, FunctionType) and item.__module__ == vectors.__name__:
+                names[name] = getattr(intrinsics, item.__name__)
+        for name in kernels:
+            given = plain[name].__annotations__
+            signature = tuple(_type(text, names) for key, text in given.items() if key != "return")
+            if name not in code:
+                names[name].compile(signature)
+                code[name] = machine_code.saved(names[name].overloads[signature])
+                cache.write(module, target, code)
+    return cache.packed(module, target, code)
 
-    The module itself keeps its plain functions.
-    """
-    names = dict(vars(import_module(module)))
-    marked = {name: item for name, item in names.items() if hasattr(item, ROLE)}
-    kernels = [name for name, function in marked.items() if getattr(function, ROLE) == "kernel"]
-    for name, function in marked.items():
-        twin = FunctionType(function.__code__, names, name)
-        own = {"nogil": True} if name in kernels else _HELPER
-        names[name] = numba.njit(**_OPTIONS, **own)(twin)
-    for name in kernels:
-        if folder is not None:
-            _cache_in(folder, names[name])
-        given = marked[name].__annotations__
-        names[name].compile(tuple(_type(text, names) for key, text in given.items() if key != "return"))
-        names[name].disable_compile()
-    return SimpleNamespace(**names)
+
+@contextmanager
+def stopped_by(stop: threading.Event) -> Iterator[None]:
+    """End this thread between two of Numba's passes, once ``stop`` is set."""
+    thread = threading.current_thread()
+
+    class Watch(event.Listener):
+        def on_start(self, _: Any) -> None:
+            if stop.is_set() and threading.current_thread() is thread:
+                raise SystemExit
+
+        def on_end(self, _: Any) -> None:
+            pass
+
+    with event.install_listener("numba:run_pass", Watch()):
+        yield
 
 
-def _cache_in(folder: Path, dispatcher: Any) -> None:
-    config: Any = numba.config
-    before, config.CACHE_DIR = config.CACHE_DIR, str(folder)
-    try:
-        dispatcher.enable_caching()
-    finally:
-        config.CACHE_DIR = before
+@contextmanager
+def _jit_enabled() -> Iterator[None]:
+    """``NUMBA_DISABLE_JIT`` is for the user's own functions. Kernels rely on machine integers."""
+    with global_compiler_lock:
+        before, numba.config.DISABLE_JIT = numba.config.DISABLE_JIT, 0
+        try:
+            yield
+        finally:
+            numba.config.DISABLE_JIT = before
 
 
 def _type(annotation: Any, names: dict[str, Any]) -> Any:

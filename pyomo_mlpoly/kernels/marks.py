@@ -7,6 +7,7 @@ A kernel's annotations are its signature: ``int``, ``float``, ``bool``, a name i
 from __future__ import annotations
 
 from collections.abc import Callable
+from importlib import import_module
 from typing import Any, TypeVar
 
 import numpy as np
@@ -55,3 +56,7 @@ def helper(function: Function) -> Function:
     """A function that only kernels call. It may not allocate an array, which spares it all counting."""
     setattr(function, ROLE, "helper")
     return function
+
+
+def kernels_of(module: str) -> list[str]:
+    return [name for name, item in vars(import_module(module)).items() if getattr(item, ROLE, "") == "kernel"]

@@ -6,7 +6,7 @@ import os
 import threading
 import time
 from collections.abc import Callable, Iterator
-from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Executor, Future, ThreadPoolExecutor, wait
+from concurrent.futures import FIRST_COMPLETED, Executor, Future, ThreadPoolExecutor, wait
 from contextlib import ExitStack
 from typing import Any, TypeVar
 
@@ -93,7 +93,7 @@ def _submitted(
 ) -> Future[Outcome]:
     try:
         return executor.submit(work, job, watch)
-    except BrokenExecutor as error:
+    except Exception as error:  # each kind of executor has its own error for being broken or closed
         failed: Future[Outcome] = Future()
         failed.set_exception(error)
         return failed
