@@ -7,7 +7,7 @@ import math
 import threading
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
-from itertools import pairwise
+from itertools import chain, pairwise
 from typing import Any
 
 import numpy as np
@@ -15,6 +15,7 @@ import pyscipopt
 from pyscipopt import SCIP_EVENTTYPE, SCIP_RESULT
 from pyscipopt.scip import Expr, ExprCons, Term
 
+from pyomo_mlpoly.backends.libraries import declare, first_usable, in_package
 from pyomo_mlpoly.backends.protocol import SolverFailure
 from pyomo_mlpoly.backends.worker import Worker
 from pyomo_mlpoly.core.arrays import Floats
@@ -198,13 +199,11 @@ def side(limit: float) -> float:
 
 def _lp_interrupter(scip: Any) -> Callable[[], object]:
     """PySCIPOpt does not wrap ``SCIPinterruptLP``. Where it cannot be found, an LP runs to its end."""
-    try:
-        library = ctypes.CDLL(pyscipopt.scip.__file__)
-        interrupt = ctypes.PYFUNCTYPE(ctypes.c_int, ctypes.c_void_p, ctypes.c_uint)(
-            ("SCIPinterruptLP", library)
-        )
-    except (OSError, AttributeError):
+    # On Windows a module does not pass on the functions of the library that it is linked to.
+    paths = chain([pyscipopt.scip.__file__], in_package("pyscipopt", ["../pyscipopt.libs/libscip*.dll"]))
+    if (library := first_usable(paths, lambda library: hasattr(library, "SCIPinterruptLP"))) is None:
         return lambda: None
+    interrupt = declare(library, "SCIPinterruptLP", ctypes.c_int, ctypes.c_void_p, ctypes.c_uint)
     unwrap = ctypes.PYFUNCTYPE(ctypes.c_void_p, ctypes.py_object, ctypes.c_char_p)
     pointer = unwrap(("PyCapsule_GetPointer", ctypes.pythonapi))(scip.to_ptr(False), b"scip")
     return lambda: interrupt(pointer, 1)
