@@ -11,6 +11,7 @@ import pyomo.environ as pyo
 from pyomo.core.expr import identify_variables
 
 from pyomo_mlpoly.bench import contestants, isolation, large_models
+from pyomo_mlpoly.bench.first_solve import first_solve
 from pyomo_mlpoly.bench.setting import Setting, megabytes, rounded
 from pyomo_mlpoly.bench.summary import Table, figure
 from pyomo_mlpoly.core.arrays import Floats
@@ -101,6 +102,7 @@ EXPERIMENTS = {
     "restorations": large_models.restorations,
     "megapixel": large_models.megapixel,
     "limits": large_models.limits,
+    "first-solve": first_solve,
 }
 
 

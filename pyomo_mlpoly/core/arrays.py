@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from pyomo_mlpoly.core.bare_scipy import import_bare_scipy
+from pyomo_mlpoly.core.imports import import_bare_scipy
 from pyomo_mlpoly.core.tolerances import WHOLE, snapped
 
 import_bare_scipy()  # here, since all that imports SciPy or Numba later has imported this module
@@ -21,6 +21,16 @@ def whole_bounds(lower: Floats, upper: Floats, integer: Bools) -> tuple[Floats, 
     return np.where(integer, inwards[0], lower), np.where(integer, inwards[1], upper)
 
 
+def widen(record: object, *fields: str) -> None:
+    """Make these arrays of a frozen record 64-bit, as keys such as ``row * n + column`` need.
+
+    NumPy 1 on Windows makes 32-bit arrays by default, and lets them overflow without a word.
+    """
+    for field in fields:
+        if (array := getattr(record, field)).itemsize < 8:
+            object.__setattr__(record, field, array.astype(np.int64))
+
+
 def starts_of(lengths: ArrayLike) -> Ints:
     """Where each run of the given lengths starts, with the total as a last entry."""
     return np.concatenate(([0], np.cumsum(lengths, dtype=np.int64)))
@@ -28,7 +38,7 @@ def starts_of(lengths: ArrayLike) -> Ints:
 
 def owners(starts: Ints) -> Ints:
     """The run that each flat entry belongs to."""
-    return np.repeat(np.arange(len(starts) - 1), np.diff(starts))
+    return np.repeat(np.arange(len(starts) - 1, dtype=np.int64), np.diff(starts))
 
 
 def gather(starts: Ints, chosen: Ints) -> tuple[Ints, Ints]:

@@ -60,7 +60,7 @@ def shortest_cycles(ends: Ints, differ: Floats, longest: float) -> Cycles:
 
 
 def _distinct_and_simple(walks: Cycles, node: Ints, n_walks: int, n_nodes: int) -> Cycles:
-    visits = np.sort(walks.cycle * n_nodes + node)
+    visits = np.sort(walks.cycle.astype(np.int64) * n_nodes + node)
     simple = np.ones(n_walks, bool)
     simple[visits[1:][visits[1:] == visits[:-1]] // n_nodes] = False
     signed = 2 * walks.edge + walks.odd

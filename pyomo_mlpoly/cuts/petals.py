@@ -78,7 +78,7 @@ class PetalSearch(ABC):
         masks = np.zeros(len(centres), np.int64)
         for pairs, lines in parts.take(np.flatnonzero(of_short)).by_size():
             inside = (self._nodes[centres[pairs], :, None] == lines[:, None, :]).any(axis=2)
-            masks[pairs] = inside @ (1 << np.arange(short.rank))
+            masks[pairs] = inside @ (1 << np.arange(short.rank, dtype=np.int64))
         self._long_petals = centres, masks, n_nodes + overlaps.long[of_short]
 
     @staticmethod

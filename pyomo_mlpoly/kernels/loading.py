@@ -12,6 +12,7 @@ from contextlib import suppress
 from importlib import import_module
 from typing import Any
 
+from pyomo_mlpoly.core.imports import importing
 from pyomo_mlpoly.errors import MlpolyError
 from pyomo_mlpoly.kernels import cache
 from pyomo_mlpoly.kernels.background import Compiler, InChild, OnThread
@@ -138,8 +139,8 @@ def _loaded(module: str, answer: bytes) -> Any:
     """The kernels from a compiler's answer or from the cache, or None if some are missing."""
     if not answer and not cache.may_hold(module):
         return None
-    from pyomo_mlpoly.kernels.machine_code import loaded, target
-
+    with importing(f"{__package__}.machine_code"):
+        from pyomo_mlpoly.kernels.machine_code import loaded, target
     code = cache.unpacked(module, target(), answer) or cache.read(module, target())
     return loaded(module, code) if code.keys() >= set(kernels_of(module)) else None
 

@@ -11,6 +11,7 @@ from typing import Any
 import llvmlite
 import numba
 import numpy as np
+from llvmlite.binding import parse_assembly
 from numba.core import serialize
 from numba.core.compiler import CompileResult
 from numba.core.compiler_lock import global_compiler_lock
@@ -37,8 +38,15 @@ def target() -> str:
 
 
 def saved(result: Any) -> bytes:
-    """What Numba's own cache would keep of a compiled function."""
-    return serialize.dumps(result._reduce())
+    """What Numba's own cache would keep of a compiled function, less two things that are slow to load.
+
+    One is the bitcode, which serves only to link it into other functions. The other is its callees' empty
+    environments, each of which would import a part of Numba.
+    """
+    (name, kind, (machine_code, _)), *parts, environments = result._reduce()
+    entry = parse_assembly(f'define void @"{result.fndesc.llvm_cpython_wrapper_name}"() {{ ret void }}')
+    library = name, kind, (machine_code, entry.as_bitcode())
+    return serialize.dumps((library, *parts, tuple(one for one in environments if one.consts)))
 
 
 def loaded(module: str, code: Code) -> SimpleNamespace:

@@ -49,7 +49,7 @@ def beam(tree: Tree, cutoff: int, width: int, watch: Watch, rng: np.random.Gener
             dropped, kept = ranked[width : width + 1], ranked[:width]
         else:
             ranked, weight = nodes.bound.argsort(), weight * count / width
-            places = (np.arange(width) * count + rng.integers(count)) // width
+            places = (np.arange(width, dtype=np.int64) * count + rng.integers(count)) // width
             dropped, kept = ranked[:1], ranked[places]
         if not walk.left or nodes.bound[dropped[0]] < walk.left[0].bound[0]:
             walk.left = [nodes.take(dropped)]

@@ -67,7 +67,7 @@ class Candidates:
         """
         graph, count, n_edges = self.blocks.graph, len(self.splits), len(self.edges)
         whole, left, right = self.columns() - graph.n_nodes
-        split, sets = np.arange(count), np.arange(graph.n_edges)
+        split, sets = np.arange(count), np.arange(graph.n_edges, dtype=np.int64)
         holders = [self.holders[part] for part in graph.edges()]
         tree = np.where([len(held) == 1 for held in holders], [held[0] for held in holders], n_edges + sets)
         part, user = np.concatenate((left, right)), np.tile(split, 2)
