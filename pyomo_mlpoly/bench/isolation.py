@@ -95,10 +95,10 @@ class _Run:
 
     def poll(self) -> Measurement | None:
         now = time.monotonic()
-        if not self.pipe.poll():
-            overrun = Measurement(KILLED, "killed for overrunning the time limit", now - self._started)
-            return overrun if now >= self.deadline else None
         try:
+            if not self.pipe.poll():  # on Windows even this fails when the process has died
+                overrun = Measurement(KILLED, "killed for overrunning the time limit", now - self._started)
+                return overrun if now >= self.deadline else None
             message = self.pipe.recv()
         except (EOFError, OSError):
             self._process.join(_GRACE_SECONDS)
@@ -155,7 +155,7 @@ def _work(task: Task, pipe: Any) -> None:
 
 
 def _resident_bytes() -> int | None:
-    with contextlib.suppress(OSError), open("/proc/self/statm") as pages:
+    with contextlib.suppress(OSError, AttributeError), open("/proc/self/statm") as pages:
         return int(pages.read().split()[1]) * os.sysconf("SC_PAGE_SIZE")
     return None
 

@@ -37,7 +37,7 @@ class InChild(Compiler):
             _, environment["NUMBA_CPU_NAME"], environment["NUMBA_CPU_FEATURES"] = processor()
         self._child: Any = start_child(serve, environment)
         if self._child is not None:
-            with suppress(OSError), self._child.stdin:
+            with suppress(OSError):
                 send(self._child.stdin, module)
             self.start()
 

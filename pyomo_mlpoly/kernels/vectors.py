@@ -5,6 +5,8 @@ In a kernel, each function here is replaced by its namesake in ``intrinsics.py``
 
 from __future__ import annotations
 
+from typing import SupportsFloat
+
 import numpy as np
 
 from pyomo_mlpoly.kernels.marks import WIDTH, SingleMatrix, Singles
@@ -22,11 +24,11 @@ def put(matrix: SingleMatrix, index: int, vector: Singles) -> None:
     matrix[index] = vector
 
 
-def scaled(factor: float, vector: Singles) -> Singles:
-    return np.float32(factor) * vector
+def scaled(factor: SupportsFloat, vector: Singles) -> Singles:
+    return np.float32(float(factor)) * vector
 
 
-def plus(total: Singles, factor: float, vector: Singles) -> Singles:
+def plus(total: Singles, factor: SupportsFloat, vector: Singles) -> Singles:
     return total + scaled(factor, vector)
 
 

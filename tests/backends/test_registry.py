@@ -37,8 +37,7 @@ for name in registry.WITH_CALLBACKS:
         print(error)
 """
     )
-    assert "pip install swiglpk" in output
-    assert "pip install cylp" in output
+    assert ("pip install swiglpk" in output) == ("pip install cylp" in output) == (sys.platform != "win32")
     assert "pip install pyscipopt" in output
 
 

@@ -105,9 +105,10 @@ def test_a_frozen_application_compiles_on_a_thread_and_shares_its_cache(tmp_path
     compileall.compile_dir(package, quiet=1, legacy=True)
     for source in package.rglob("*.py"):
         source.unlink()
-    frozen = "import sys, subprocess; sys.frozen = True; subprocess.Popen.__init__ = None\n"
+    frozen = "import sys; sys.frozen = True\n"
     settings = {"NUMBA_CACHE_DIR": tmp_path / "cache", "NUMBA_DISABLE_JIT": 1}
-    assert output_of(frozen + SWEEP, cwd=tmp_path, **settings) == COMPILED
+    here = "print('pyomo_mlpoly.kernels.compiling' in sys.modules)"
+    assert output_of(frozen + SWEEP + here, cwd=tmp_path, **settings) == COMPILED + "True\n"
     assert output_of(SWEEP, **settings) == CACHED
 
 

@@ -12,7 +12,7 @@ import numpy as np
 
 # The functions that choose an integer type, and the arguments whose types they follow.
 MAKERS = dict.fromkeys(("array", "asarray", "cumsum", "sum", "repeat", "tile"), slice(1))
-MAKERS |= {"arange": slice(3), "full": slice(1, 2), "where": slice(1, 3)}
+MAKERS |= {"arange": slice(3), "full": slice(1, 2), "where": slice(1, 3), "ldexp": slice(0)}
 MAKERS |= dict.fromkeys(("concatenate", "stack", "vstack", "column_stack"), slice(1))
 OVERFLOWING = set()
 """The places where a 32-bit array was multiplied or shifted by a variable, as in ``row * n + column``."""
@@ -30,6 +30,8 @@ def narrowed(result, sources):
 
 
 def made(name, *arguments, **options):
+    if name == "ldexp" and is_wide(arguments[1]):
+        raise TypeError("On Windows, ldexp takes no 64-bit exponent.")
     kinds = [item for item in (*arguments, *options.values()) if isinstance(item, type | np.dtype)]
     result = getattr(np, name)(*arguments, **options)
     return result if kinds else narrowed(result, arguments[MAKERS[name]])
