@@ -7,6 +7,7 @@ import gc
 import multiprocessing
 import os
 import signal
+import subprocess
 import sys
 import time
 from collections import deque
@@ -94,10 +95,10 @@ class _Run:
 
     def poll(self) -> Measurement | None:
         now = time.monotonic()
-        if not self.pipe.poll():
-            overrun = Measurement(KILLED, "killed for overrunning the time limit", now - self._started)
-            return overrun if now >= self.deadline else None
         try:
+            if not self.pipe.poll():  # on Windows even this fails when the process has died
+                overrun = Measurement(KILLED, "killed for overrunning the time limit", now - self._started)
+                return overrun if now >= self.deadline else None
             message = self.pipe.recv()
         except (EOFError, OSError):
             self._process.join(_GRACE_SECONDS)
@@ -112,6 +113,9 @@ class _Run:
         if hasattr(os, "killpg"):
             with contextlib.suppress(ProcessLookupError, PermissionError):
                 os.killpg(self._process.pid, signal.SIGKILL)
+        elif self._process.is_alive():  # Windows has a command that ends a process with its children
+            with contextlib.suppress(OSError):
+                subprocess.run(["taskkill", "/F", "/T", "/PID", str(self._process.pid)], capture_output=True)
         self._process.kill()
         self._process.join()
         self.pipe.close()
@@ -151,7 +155,7 @@ def _work(task: Task, pipe: Any) -> None:
 
 
 def _resident_bytes() -> int | None:
-    with contextlib.suppress(OSError), open("/proc/self/statm") as pages:
+    with contextlib.suppress(OSError, AttributeError), open("/proc/self/statm") as pages:
         return int(pages.read().split()[1]) * os.sysconf("SC_PAGE_SIZE")
     return None
 
