@@ -6,9 +6,13 @@ from fractions import Fraction
 from tests.campaign.statement import Statement, Variable, literal, polynomial, terms_at
 
 STYLES = ("whole", "whole", "decimal", "decimal", "money", "tiny", "huge")
+_LONGEST_SUM = 50  # Python reads a sum by recursion, so a longer one gets brackets
 
 
 def total(terms):
+    terms = list(terms)
+    if len(terms) > _LONGEST_SUM:
+        terms = [f"({total(terms[at : at + _LONGEST_SUM])})" for at in range(0, len(terms), _LONGEST_SUM)]
     return " + ".join(terms).replace("+ -", "- ")
 
 

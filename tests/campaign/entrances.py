@@ -1,4 +1,4 @@
-"""The ways to an answer, each as the lines that a user would write. They use public names only."""
+"""The ways to an answer, each as the lines that a user would write."""
 
 import warnings
 from dataclasses import dataclass
@@ -19,6 +19,10 @@ METHODS = (
     "odd_cycles",
     "local_search",
 )
+# The methods that only the automatic choice uses. Their names are private.
+PRIVATE_METHODS = ("_backtracking", "_message_passing", "_dolls", "_other_tree")
+# A forced method may be hopeless on a middle-sized model. It is stopped, and its bound and point are judged.
+MIDDLE_LIMIT = 0.4
 _TRANSFORMATIONS = ("standard", "rmc", "extended_flower", "complete_edge", "auto")
 _BACKENDS = ("highs", "glpk", "cbc", "scip")
 _RELAXATIONS = (*_TRANSFORMATIONS[:-1], "flower", "running_intersection", "semidefinite")
@@ -35,13 +39,17 @@ model.row = pyo.Constraint(expr=model.x[0] + model.x[1] >= 1)"""
 
 @dataclass(frozen=True)
 class Entrance:
-    """``solve`` sets ``results``, or ``bound``. Unless it ``proves``, it may end without a proof."""
+    """``solve`` sets ``results``, or ``bound``. Unless it ``proves``, it may end without a proof.
+
+    With ``debug``, the solver gets the optimum as its debug solution.
+    """
 
     name: str
     solve: str
     transform: str = ""
     solver: str = ""
     proves: bool = True
+    debug: bool = False
 
     @property
     def stock(self):
@@ -54,8 +62,8 @@ def _solving(name, solver, arguments=f"timelimit={PATIENCE}", **more):
 
 
 def _all():
-    for method in METHODS:
-        proves = method != "local_search"
+    for method in METHODS + PRIVATE_METHODS:
+        proves = method not in ("local_search", "_message_passing")
         arguments = f"timelimit={PATIENCE if proves else 0.05}, options={{'method': {method!r}}}"
         yield _solving(f"method={method}", "mlpoly", arguments, proves=proves)
     for backend in _BACKENDS:
@@ -74,6 +82,20 @@ def _all():
         yield _solving(f"{name}{option} > {ours}", ours, transform=line)
     for name in _RELAXATIONS:
         yield Entrance(f"bound {name}", f"bound = pyomo_mlpoly.bound(model, {name!r})")
+
+
+def _middle():
+    for debug in (False, True):
+        suffix, more = " with a debug solution" * debug, {"proves": False, "debug": debug}
+        for method in METHODS + PRIVATE_METHODS:
+            limit = {"auto": 10 * MIDDLE_LIMIT, "local_search": 0.05}.get(method, MIDDLE_LIMIT)
+            arguments = f"timelimit={limit}, options={{'method': {method!r}}}"
+            yield _solving(f"method={method}{suffix}", "mlpoly", arguments, **more)
+    for name, option in (("rel_gap", 1e-12), ("threads", 2)):
+        arguments = f"timelimit={10 * MIDDLE_LIMIT}, options={{{name!r}: {option}}}"
+        yield _solving(f"method=auto with {name}", "mlpoly", arguments, proves=False)
+    for backend in ("highs", "glpk"):
+        yield _solving(f"mlpoly.{backend}", f"mlpoly.{backend}", f"timelimit={MIDDLE_LIMIT}", proves=False)
 
 
 def namespace():
@@ -97,6 +119,7 @@ def _exists(entrance):
 
 
 @cache
-def entrances(words=()):
+def entrances(words=(), middle=False):
     """Those that exist; of them, only those with one of the words in their name, if any are given."""
-    return [e for e in _all() if (not words or any(word in e.name for word in words)) and _exists(e)]
+    ways = _middle() if middle else _all()
+    return [e for e in ways if (not words or any(word in e.name for word in words)) and _exists(e)]

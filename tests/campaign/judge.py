@@ -2,7 +2,7 @@
 
 import math
 import warnings
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fractions import Fraction
 
 from pyomo.common.errors import ApplicationError
@@ -10,7 +10,8 @@ from pyomo.common.errors import ApplicationError
 from pyomo_mlpoly import MlpolyError, MlpolyWarning
 from tests.campaign.entrances import namespace
 from tests.campaign.oracle import optimum
-from tests.campaign.statement import polynomial, terms_at
+from tests.campaign.statement import polynomial, size_as_written, terms_at
+from tests.campaign.sweep import best_point
 
 INF = math.inf
 _UNFINISHED = ("maxTimeLimit", "feasible", "noSolution")
@@ -24,14 +25,16 @@ class Verdict:
 
     outcome: str
     detail: str = ""
+    method: str = ""
+    nodes: int = 0
 
 
 class Trial:
     """A statement with its exact optimum, and the errors that the manual allows."""
 
-    def __init__(self, statement):
+    def __init__(self, statement, middle=False):
         self.statement = statement
-        self.optimum = optimum(statement)
+        self.optimum, self._best = best_point(statement) if middle else (optimum(statement), None)
         self._code = compile(statement.source(), "<model>", "exec")
         self._objective = polynomial(statement.objective)
         self._rows = list(statement.inequalities())
@@ -44,6 +47,9 @@ class Trial:
         # An integer is written in digits, whose terms are as large as its own can be.
         reach = {v.name: min(max(abs(v.lower or 1), abs(v.upper or 1)), 100) for v in statement.variables}
         self._size = float(sum(map(abs, terms_at(self._objective, reach))))
+        self._is_kept = self._best is not None and "**" in statement.objective
+        if self._is_kept:  # multiplying out a square must not cost digits
+            self._size = size_as_written(statement.objective, self._best)
         self._costs = [float(abs(weight)) for term, weight in self._objective.items() if term] or [1.0]
 
     def script(self, entrance):
@@ -52,9 +58,17 @@ class Trial:
             "import pyomo_mlpoly",
             self.statement.source(),
             entrance.transform,
+            self._debugging(entrance),
         )
         shown = "print(results)" if entrance.solver else "print(bound)"
         return "\n".join([*filter(None, lines), entrance.solve, f"{shown}  # {self._expected()}"])
+
+    def _debugging(self, entrance):
+        """The lines that hand the optimum to the solver as its debug solution."""
+        if not entrance.debug or self._best is None:
+            return ""
+        values = "; ".join(f"{name}.set_value({float(x)!r}, True)" for name, x in self._best.items())
+        return f"{values}\nmodel._mlpoly_debug_solution = True"
 
     def _expected(self):
         named = {INF: "infeasible", -INF: "unbounded"}
@@ -70,7 +84,11 @@ class Trial:
                 warnings.simplefilter("always")
                 exec(entrance.transform, names)
                 warned = any(issubclass(warning.category, MlpolyWarning) for warning in caught)
+                exec(self._debugging(entrance), names)
                 exec(entrance.solve, names)
+            if any("loses digits" in str(warning.message) for warning in caught):
+                fault = self._fault(replace(entrance, proves=False), names)
+                return Verdict("wrong", fault) if fault else Verdict("gave up", "it loses digits")
             fault = self._fault(entrance, names)
         except MlpolyError as error:
             return Verdict("gave up" if "reliably" in str(error) else "refused", str(error))
@@ -82,7 +100,11 @@ class Trial:
             return Verdict("excused" if entrance.stock and warned else "wrong", fault)
         backend = entrance.solver.partition("mlpoly.")[2]
         moved = backend and backend not in str(names["results"].solver.algorithm)
-        return Verdict("handed over" if moved else "right")
+        outcome, solver = "handed over" if moved else "right", getattr(names.get("results"), "solver", None)
+        if entrance.stock or solver is None or solver.termination_condition.name in _UNFINISHED:
+            return Verdict(outcome)
+        nodes = solver.statistics.branch_and_bound.number_of_created_subproblems
+        return Verdict(outcome, method=solver.algorithm, nodes=nodes)
 
     def _tolerance(self, loose):
         """Only rounding in integers alone. Otherwise nine digits, or six for a solver that is not checked."""
@@ -120,6 +142,8 @@ class Trial:
             return broken
         value = sense * sum(terms_at(self._objective, point))
         rounding = 4e-15 * float(sum(map(abs, terms_at(self._objective, point))))
+        if self._is_kept:
+            rounding = 4e-15 * size_as_written(self.statement.objective, point)
         tolerance += rounding
         if not entrance.stock and not abs(claimed - value) <= tolerance:
             return f"it reports {sense * claimed!r} for a point that is worth {float(sense * value)!r}"

@@ -97,6 +97,26 @@ def polynomial(text):
     return {term: weight for term, weight in read(ast.parse(text, mode="eval").body).items() if weight}
 
 
+def size_as_written(text, point):
+    """What the rounding of the expression at this point is a share of, if nothing is multiplied out."""
+
+    def read(node):
+        if isinstance(node, ast.Constant | ast.Name):
+            value = float(point[node.id] if isinstance(node, ast.Name) else node.value)
+            return value, abs(value)
+        if isinstance(node, ast.UnaryOp):
+            value, size = read(node.operand)
+            return -value, size
+        (a, of_a), (b, of_b) = read(node.left), read(node.right)
+        if isinstance(node.op, ast.Pow):
+            return a**b, b * (abs(a) + 1e-15 * of_a) ** (b - 1) * of_a
+        if isinstance(node.op, ast.Mult):
+            return a * b, max(abs(a) * of_b, abs(b) * of_a)
+        return a + b if isinstance(node.op, ast.Add) else a - b, of_a + of_b
+
+    return read(ast.parse(text, mode="eval").body)[1]
+
+
 def _product(left, right):
     product = {}
     for one, weight in left.items():
