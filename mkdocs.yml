@@ -12,6 +12,7 @@ nav:
   - The mathematics: mathematics.md
   - Solvers and callbacks: solvers.md
   - The mlpoly solver: automatic.md
+  - Platforms and compiled kernels: platforms.md
   - Elimination and search: search.md
   - Quadratic models: quadratic.md
   - Tolerances and proofs: correctness.md

@@ -1,6 +1,7 @@
 """The package as a whole: its layers, its import and its public names."""
 
 import ast
+import graphlib
 import subprocess
 import sys
 
@@ -15,10 +16,12 @@ LAYERS = [
         "defaults",
         "core",
         "kernels",
+        "structure",
         "backends",
         "cuts",
         "relaxations",
         "presolve",
+        "search",
         "methods",
         "solving",
     ),
@@ -49,6 +52,23 @@ def test_a_layer_imports_only_those_below_it(layer):
                 assert LAYERS.index(rest[0]) <= height, f"{path.name} imports {name}"
             elif top in ("pyomo", "pyomo_mlpoly"):
                 assert height >= LAYERS.index("modeling"), f"{path.name} imports {name}"
+
+
+def test_no_method_imports_another():
+    for path in (path for path in MODULES if path.relative_to(PACKAGE).parts[0] == "methods"):
+        own = f"pyomo_mlpoly.methods.{path.relative_to(PACKAGE).parts[1].removesuffix('.py')}."
+        foreign = [
+            n for n in imports_of(path) if n.startswith("pyomo_mlpoly.methods") and not n.startswith(own)
+        ]
+        assert not foreign, f"{path.name} imports {foreign}"
+
+
+def test_no_modules_of_the_core_import_each_other_in_a_circle():
+    needs = {
+        path.stem: {name.split(".")[2] for name in imports_of(path) if name.startswith("pyomo_mlpoly.core.")}
+        for path in (PACKAGE / "core").glob("*.py")
+    }
+    assert set(graphlib.TopologicalSorter(needs).static_order()) == set(needs)
 
 
 def test_every_module_is_in_a_layer():

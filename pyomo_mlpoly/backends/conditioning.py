@@ -8,10 +8,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from pyomo_mlpoly.backends.scaling import scaled_rows, without_entries
-from pyomo_mlpoly.core.arrays import Floats, whole_bounds
+from pyomo_mlpoly.core.arrays import Floats
 from pyomo_mlpoly.core.program import Program
 from pyomo_mlpoly.core.rows import Rows
-from pyomo_mlpoly.core.tolerances import FEASIBILITY, ROUNDING
+from pyomo_mlpoly.core.tolerances import FEASIBILITY, ROUNDING, whole_bounds
 from pyomo_mlpoly.errors import MlpolyError
 
 # The solvers' tolerances are absolute, so the largest entry is brought between these powers of two.

@@ -2,9 +2,8 @@
 
 from __future__ import annotations
 
-import heapq
 import math
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 
 import numpy as np
 from highspy import HighsModelStatus
@@ -14,6 +13,7 @@ from pyomo_mlpoly.backends.highs import add_cuts, drop_cuts, expect, load, set_o
 from pyomo_mlpoly.backends.protocol import Ending, Session, SolverFailure
 from pyomo_mlpoly.backends.slack_cuts import SlackCuts
 from pyomo_mlpoly.core.arrays import Floats
+from pyomo_mlpoly.core.open_nodes import Node, OpenNodes
 from pyomo_mlpoly.core.rows import Rows
 from pyomo_mlpoly.core.safe_bounds import Priced, priced, proves_infeasible
 from pyomo_mlpoly.core.tolerances import INTEGRALITY
@@ -21,15 +21,6 @@ from pyomo_mlpoly.core.tolerances import INTEGRALITY
 _SLICE = 0.05  # the work of one call of the simplex, between which it can be stopped
 _NODE_BYTES = 500
 _STEEPEST_EDGE = 2
-
-
-@dataclass(frozen=True, order=True)
-class _Node:
-    """The safe bound of the parent's LP, and bounds on the integer columns."""
-
-    bound: float
-    lower: Floats = field(compare=False)
-    upper: Floats = field(compare=False)
 
 
 def search(session: Session) -> Ending:
@@ -59,35 +50,34 @@ class _Tree:
 
     def search(self) -> Ending:
         session, program = self._session, self._session.program
-        dive = [_Node(session.bound, program.lower[self._integers], program.upper[self._integers])]
-        waiting: list[_Node] = []
-        room = session.control.memory // (4 * (_NODE_BYTES + 16 * len(self._integers)))
-        while dive or waiting:
-            session.proved(min(self._closed, *(node.bound for node in dive + waiting[:1])), self._nodes)
-            node = dive.pop() if dive else heapq.heappop(waiting)
-            children = [] if node.bound >= self._cutoff() else self._explore(node)
+        root = Node(session.bound, 0, (program.lower[self._integers], program.upper[self._integers]))
+        waiting = OpenNodes(root, session.control.memory, plunging=True)
+        while waiting:
+            session.proved(min(self._closed, waiting.least()), self._nodes)
+            node = waiting.pop()
+            children = [] if node.bound >= self._cutoff() else self._explore(node.bound, *node.state)
             if children is None:
                 return Ending.STOPPED
-            if children and len(waiting) < room:
-                heapq.heappush(waiting, children.pop(0))
-            dive += children
+            waiting.add(children)
         session.proved(self._closed, self._nodes)
         return Ending.EXHAUSTED
 
     def _cutoff(self) -> float:
         return self._session.objective - self._session.abs_gap
 
-    def _explore(self, node: _Node) -> list[_Node] | None:
-        """The node's children, the more promising one last, or None after a stop."""
+    def _explore(self, bound: float, low: Floats, high: Floats) -> list[Node] | None:
+        """The children of a node with these bounds on the integers, the more promising one last, or None
+        after a stop.
+        """
         session, highs, integers = self._session, self._highs, self._integers
-        expect(highs.changeColsBounds(len(integers), integers, node.lower, node.upper), "a node's bounds")
-        self._lp.lower[integers], self._lp.upper[integers] = node.lower, node.upper
+        expect(highs.changeColsBounds(len(integers), integers, low, high), "a node's bounds")
+        self._lp.lower[integers], self._lp.upper[integers] = low, high
         number, self._nodes = self._nodes, self._nodes + 1
         while True:
             found, point = self._solve()
             if found is None:
                 return None
-            value = max(found.bound, node.bound)
+            value = max(found.bound, bound)
             if point is None:
                 return []
             if not number:
@@ -104,17 +94,16 @@ class _Tree:
 
         # A column at a bound stays there if one step away costs more than the gap.
         reduced, gap = found.reduced[integers], self._cutoff() - found.bound
-        lower = np.where(-reduced > max(gap, 0), node.upper, node.lower)
-        upper = np.where(reduced > max(gap, 0), node.lower, node.upper)
+        lower = np.where(-reduced > max(gap, 0), high, low)
+        upper = np.where(reduced > max(gap, 0), low, high)
         column = None if session.guide is None else session.guide.branch(point)
         guided = column is not None and session.program.integer[column]
         place = int(np.argmax(integers == column if guided else fraction))
         at = point[integers[place]]
         raised, lowered = lower.copy(), upper.copy()
         raised[place], lowered[place] = math.ceil(at), math.floor(at)
-        children = [_Node(value, lower, lowered), _Node(value, raised, upper)]
-        children = children if at % 1 >= 0.5 else children[::-1]
-        return [child for child in children if (child.lower <= child.upper).all()]
+        boxes = [(lower, lowered), (raised, upper)][:: 1 if at % 1 >= 0.5 else -1]
+        return [Node(value, _NODE_BYTES + 2 * low.nbytes, box) for box in boxes if (box[0] <= box[1]).all()]
 
     def _solve(self) -> tuple[Priced | None, Floats | None]:
         """The safe bound, or None after a stop; and the optimum, or None if the bound prunes the node."""

@@ -1,4 +1,4 @@
-"""Array types, integer bounds, and operations on ragged arrays stored as ``(starts, flat)``."""
+"""Array types, and operations on ragged arrays stored as ``(starts, flat)``."""
 
 from __future__ import annotations
 
@@ -6,19 +6,12 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from pyomo_mlpoly.core.imports import import_bare_scipy
-from pyomo_mlpoly.core.tolerances import WHOLE, snapped
 
 import_bare_scipy()  # here, since all that imports SciPy or Numba later has imported this module
 
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
 Bools = NDArray[np.bool_]
-
-
-def whole_bounds(lower: Floats, upper: Floats, integer: Bools) -> tuple[Floats, Floats]:
-    """The bounds with those of the integers rounded inwards, but for a rounding error of their own."""
-    inwards = np.ceil(snapped(lower, WHOLE)) + 0.0, np.floor(snapped(upper, WHOLE)) + 0.0
-    return np.where(integer, inwards[0], lower), np.where(integer, inwards[1], upper)
 
 
 def widen(record: object, *fields: str) -> None:

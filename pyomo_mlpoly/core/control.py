@@ -13,7 +13,9 @@ from dataclasses import dataclass, field, replace
 from typing import Protocol
 
 from pyomo_mlpoly.core.arrays import Floats
+from pyomo_mlpoly.core.hypergraph import Hypergraph
 from pyomo_mlpoly.core.result import Result, Status
+from pyomo_mlpoly.core.rows import Rows
 from pyomo_mlpoly.defaults import MEMORY
 
 
@@ -29,7 +31,7 @@ class Progress:
     nodes: int = 0
 
 
-def _ignore(progress: Progress) -> None:
+def _ignore(*news: object) -> None:
     """The listener of a silent solve."""
 
 
@@ -68,7 +70,8 @@ class Control:
 
     The clock may only end a computation. What steers one is counted: ``budget`` is the work after
     which the automatic solver stops as if its time were up, and ``limit`` is the time limit as the
-    user gave it.
+    user gave it. ``tolerance`` caps the error of a proof, where the usual one has turned out too large.
+    ``audit`` is shown all cuts, so that tests can check them against a debug solution.
     """
 
     deadline: float = math.inf
@@ -82,6 +85,9 @@ class Control:
     limit: float = math.inf
     budget: float = math.inf
     checkpoint: Checkpoint = _carry_on
+    abs_gap: float = 0.0
+    tolerance: float = math.inf
+    audit: Callable[[Hypergraph, Rows], None] = _ignore
 
     def remaining(self) -> float:
         return max(0.0, self.deadline - time.monotonic())
@@ -101,13 +107,17 @@ class Control:
         """The same control for a part of the work that may take this long at most."""
         return replace(self, deadline=min(self.deadline, time.monotonic() + seconds))
 
+    def exact(self) -> Control:
+        """The same control without the gaps that the user has allowed."""
+        return replace(self, rel_gap=0.0, abs_gap=0.0)
+
     def silent(self) -> Control:
         """The same control for work whose points and values would mean nothing to the caller."""
 
         def counted(work: float, point: Floats | None = None, bound: float = -math.inf) -> None:
             self.checkpoint(work)
 
-        return replace(self, notify=_ignore, checkpoint=counted)
+        return replace(self, notify=_ignore, checkpoint=counted, audit=_ignore)
 
     def metered(self, bill: list[float]) -> Control:
         """A silent control that adds its work to the bill, for a caller that reports that itself."""
@@ -115,7 +125,7 @@ class Control:
         def counted(work: float, point: Floats | None = None, bound: float = -math.inf) -> None:
             bill.append(work)
 
-        return replace(self, notify=_ignore, checkpoint=counted)
+        return replace(self, notify=_ignore, checkpoint=counted, audit=_ignore)
 
     def budgeted(self) -> Control:
         """A control that counts as interrupted once the ``budget`` is spent. It passes on work only."""

@@ -8,7 +8,7 @@ from itertools import chain, pairwise
 
 import numpy as np
 
-from pyomo_mlpoly.core.arrays import Floats, Ints, gather, starts_of
+from pyomo_mlpoly.core.arrays import Floats, Ints, gather, starts_of, widen
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,6 +23,9 @@ class Hypergraph:
     n_nodes: int
     starts: Ints
     nodes: Ints
+
+    def __post_init__(self) -> None:
+        widen(self, "starts", "nodes")
 
     @staticmethod
     def from_edges(n_nodes: int, edges: Iterable[Sequence[int]]) -> Hypergraph:

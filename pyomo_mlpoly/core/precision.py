@@ -7,6 +7,7 @@ import math
 import numpy as np
 
 from pyomo_mlpoly.core.arrays import Bools, Floats, owners
+from pyomo_mlpoly.core.control import Control
 from pyomo_mlpoly.core.gates import Gate
 from pyomo_mlpoly.core.hypergraph import Hypergraph
 from pyomo_mlpoly.core.problem import Problem
@@ -17,10 +18,6 @@ _FEW_STEPS = 1000  # a cost of so few steps makes the step small, rather than th
 _MOST_STEPS = 1e13  # beyond this, any number is a multiple of the step but for its rounding
 _GAP_STEPS = 0.9  # what a solver may leave of a step; the rest is for its noise
 _STEP_SLACK = 0.01  # a bound this share of a step above a value may be that value, rounded
-
-
-def is_closed(objective: float, bound: float, rel_gap: float) -> bool:
-    return math.isfinite(objective) and objective - bound <= rel_gap * abs(objective)
 
 
 def discrete_columns(problem: Problem) -> Bools:
@@ -43,14 +40,18 @@ def whole_columns(problem: Problem, graph: Hypergraph | None = None) -> Bools:
 
 
 class Precision:
-    """Objective values lie a multiple of ``step`` from the offset, unless ``step`` is 0."""
+    """Objective values lie a multiple of ``step`` from the offset, unless ``step`` is 0.
 
-    def __init__(self, problem: Problem, rel_gap: float) -> None:
+    ``blur`` is how far the problem's costs may be from the user's objective, which can hide the step.
+    """
+
+    def __init__(self, problem: Problem, control: Control, blur: float = 0.0) -> None:
         costly = problem.cost != 0
         sizes, discrete = np.abs(problem.cost[costly]), whole_columns(problem)[costly].all()
         self.step = common_step(sizes) if discrete else 0.0
-        self._offset = problem.offset
-        self._rel_gap = rel_gap
+        self.step *= blur < self.step / 2
+        self._offset, self._control = problem.offset, control
+        self._rounded_offset = 0.0 if blur else abs(problem.offset)  # values are otherwise not summed from it
         self._largest = largest = float(sizes.max(initial=0))
         self._floor = min(FEASIBILITY, largest * (OPTIMALITY if discrete else FEASIBILITY))
         self.blurred = 0 < self.step * (1 - _GAP_STEPS) < 2 * NOISE * largest
@@ -61,7 +62,7 @@ class Precision:
     @property
     def abs_gap(self) -> float:
         """A node whose bound is this close to the best value holds nothing better."""
-        return _GAP_STEPS * self.step
+        return _GAP_STEPS * max(self.step, self._control.abs_gap)
 
     def rounded(self, bound: float) -> float:
         """The bound raised to the next value that the objective can take."""
@@ -73,28 +74,44 @@ class Precision:
 
     def proves(self, bound: float, objective: float) -> bool:
         """Whether nothing is better: exactly for costs with a common step, and else to about nine digits."""
-        return (
-            bound == objective if math.isinf(objective) else objective - bound <= self._tolerance(objective)
-        )
+        return bound == objective if math.isinf(objective) else bound >= objective - self.tolerance(objective)
 
-    def cutoff(self, objective: float) -> float:
-        """The value from which a valid bound, once ``rounded``, suffices for a point of this value."""
-        if math.isinf(objective):
-            return objective
-        to_next = self.step * (1 - 2 * _STEP_SLACK) - ROUNDING * max(abs(objective), abs(self._offset))
-        return objective - max(to_next, self._tolerance(objective), self._rel_gap * abs(objective))
-
-    def _tolerance(self, objective: float) -> float:
-        rounding = ROUNDING * max(abs(objective), abs(self._offset))
-        if self.exact:
-            return max(self.step, rounding) / 2
-        size = min(abs(objective), abs(objective - self._offset))
-        relative = min(OPTIMALITY * max(size, self._largest), LOOSEST_OPTIMALITY * size)
-        return max(relative, self._floor) + rounding
+    def closes(self, bound: float, objective: float) -> bool:
+        """Whether the gap is within what the user has allowed, with no tolerance."""
+        return math.isfinite(objective) and bound >= objective - self.gap(objective)
 
     def suffices(self, bound: float, objective: float) -> bool:
-        """Whether the gap is within what was asked for."""
-        return is_closed(objective, bound, self._rel_gap) or self.proves(bound, objective)
+        return self.closes(bound, objective) or self.proves(bound, objective)
+
+    def accepts(self, bound: float, objective: float) -> bool:
+        """Whether proofs of other forms or parts, each within its own tolerance, suffice for this problem."""
+        loosest = 0.0 if self.exact else min(LOOSEST_OPTIMALITY * abs(objective), self._control.tolerance)
+        return self.suffices(bound, objective) or (math.isfinite(objective) and objective - bound <= loosest)
+
+    def cutoff(self, objective: float) -> float:
+        """The value from which a valid bound, once ``rounded``, suffices for a point of this value.
+
+        Where values are a step apart, nothing but a gap that the user has allowed is given away.
+        """
+        if math.isinf(objective):
+            return objective
+        to_next = self.step * (1 - 2 * _STEP_SLACK) - self._rounding(objective)
+        is_sharp = to_next > self.step / 2 > 0
+        return objective - max(to_next if is_sharp else self.tolerance(objective), self.gap(objective))
+
+    def gap(self, objective: float) -> float:
+        return max(self._control.rel_gap * abs(objective), self._control.abs_gap)
+
+    def tolerance(self, objective: float) -> float:
+        """How much better than a proved value the optimum may be."""
+        if self.exact:
+            return max(self.step, self._rounding(objective)) / 2
+        size = min(abs(objective), abs(objective - self._offset))
+        relative = min(OPTIMALITY * max(size, self._largest), LOOSEST_OPTIMALITY * size)
+        return min(max(relative, self._floor), self._control.tolerance) + self._rounding(objective)
+
+    def _rounding(self, objective: float) -> float:
+        return ROUNDING * max(abs(objective), self._rounded_offset)
 
 
 def common_step(sizes: Floats) -> float:

@@ -16,12 +16,6 @@ from pyomo_mlpoly.core.rows import Rows
 from pyomo_mlpoly.core.tolerances import COMPUTED, FEASIBILITY, ROUNDING
 
 
-def row_margins(rows: Rows) -> Floats:
-    """A violation that each row is forgiven at every point. It is far less than any coefficient."""
-    smallest = rows.smallest()
-    return np.where(smallest < np.inf, FEASIBILITY * np.minimum(smallest, 1), COMPUTED)
-
-
 @dataclass(frozen=True, eq=False)
 class Problem:
     """Minimise ``cost @ x + offset`` subject to ``rows``, where each edge's column is its product.
@@ -66,7 +60,7 @@ class Problem:
         if that is below 1. A large coefficient on a binary excuses nothing.
         """
         rows = self.rows
-        margin, rounding = row_margins(rows), ROUNDING * rows.size(point)
+        margin, rounding = rows.margins(), ROUNDING * rows.size(point)
         if self.integer.all():
             return margin + rounding
         inexact = np.zeros(len(point), bool)

@@ -6,12 +6,12 @@ import math
 
 import numpy as np
 
-from pyomo_mlpoly.core.arrays import Bools, Floats, Ints, owners, whole_bounds
+from pyomo_mlpoly.core.arrays import Bools, Floats, Ints, owners
 from pyomo_mlpoly.core.gates import Gate, Total
 from pyomo_mlpoly.core.hypergraph import Hypergraph
-from pyomo_mlpoly.core.problem import Problem, row_margins
+from pyomo_mlpoly.core.problem import Problem
 from pyomo_mlpoly.core.rows import Rows
-from pyomo_mlpoly.core.tolerances import ROUNDING
+from pyomo_mlpoly.core.tolerances import whole_bounds
 
 
 def sums(groups: Ints, values: Floats | Bools, count: int) -> Floats:
@@ -89,17 +89,6 @@ def tied_nodes(problem: Problem) -> Bools:
     return tied
 
 
-def packing_rows(rows: Rows) -> Bools:
-    """The rows in which, if all columns are binary, any two ones are one too many."""
-    row, margin = owners(rows.starts), 2 * row_margins(rows)
-    packing = np.zeros(len(rows), bool)
-    for values, limit in ((rows.values, rows.upper), (-rows.values, -rows.lower)):
-        least = np.full(len(rows), np.inf)
-        np.minimum.at(least, row, values)
-        packing |= (least > 0) & (2 * least * (1 - ROUNDING) > limit + margin)
-    return packing & (np.diff(rows.starts) > 1)
-
-
 def binary_columns(problem: Problem) -> Bools:
     return np.concatenate((binary_nodes(problem), np.ones(problem.graph.n_edges, bool)))
 
@@ -112,11 +101,8 @@ def rows_within(rows: Rows, columns: Bools) -> Bools:
 def one_sided(rows: Rows) -> tuple[Ints, Rows]:
     """The rows with just one finite side, and each of them written as ``terms <= upper``."""
     chosen = np.flatnonzero(np.isfinite(rows.lower) != np.isfinite(rows.upper))
-    taken = rows.take(chosen)
-    sign = np.where(np.isfinite(taken.upper), 1.0, -1.0)
-    upper = np.where(sign > 0, taken.upper, -taken.lower)
-    values = taken.values * sign[owners(taken.starts)]
-    return chosen, Rows(taken.starts, taken.columns, values, np.full(len(upper), -np.inf), upper)
+    sides, origin = rows.take(chosen).sides()
+    return chosen[origin], sides
 
 
 def locks(rows: Rows, n_columns: int) -> tuple[Ints, Ints]:

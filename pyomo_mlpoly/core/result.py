@@ -9,6 +9,10 @@ from enum import Enum
 from pyomo_mlpoly.core.arrays import Floats
 
 
+class Infeasible(Exception):
+    """The problem, or the part of it in question, has been proved to have no solution."""
+
+
 class Status(str, Enum):
     OPTIMAL = "optimal"
     INFEASIBLE = "infeasible"

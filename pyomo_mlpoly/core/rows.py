@@ -3,17 +3,20 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from pyomo_mlpoly.core.arrays import Bools, Floats, Ints, gather, owners, starts_of
-from pyomo_mlpoly.core.tolerances import all_settled, settled_sums
+from pyomo_mlpoly.core.arrays import Bools, Floats, Ints, gather, owners, starts_of, widen
+from pyomo_mlpoly.core.tolerances import COMPUTED, FEASIBILITY, ROUNDING, all_settled, settled_sums
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
+
+# Up to here, a multiple of a decimal step is told from other numbers with room to spare.
+MOST_STEPS = 1e11
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,6 +32,9 @@ class Rows:
     lower: Floats
     upper: Floats
 
+    def __post_init__(self) -> None:
+        widen(self, "starts", "columns")
+
     def __len__(self) -> int:
         return len(self.lower)
 
@@ -42,7 +48,7 @@ class Rows:
         table = np.asarray(columns, dtype=np.int64).T
         count, width = table.shape
         return Rows(
-            np.arange(count + 1) * width,
+            np.arange(count + 1, dtype=np.int64) * width,
             table.ravel(),
             np.tile(np.asarray(weights, dtype=float), count),
             np.full(count, -np.inf),
@@ -98,6 +104,68 @@ class Rows:
         """The sum of the absolute values of each row's terms, against which its rounding is judged."""
         sums = np.bincount(owners(self.starts), np.abs(self.values * point[self.columns]), len(self))
         return sums.astype(float, copy=False)
+
+    def margins(self) -> Floats:
+        """A violation that each row is forgiven at every point. It is far less than any coefficient."""
+        smallest = self.smallest()
+        return np.where(smallest < np.inf, FEASIBILITY * np.minimum(smallest, 1), COMPUTED)
+
+    def rounding(self) -> Floats:
+        """The share of its terms' sizes by which two ways of adding up each row may differ."""
+        return ROUNDING * (6 + np.diff(self.starts) / 2)
+
+    def allowance(self, size: Floats | None = None) -> Floats:
+        """How far a method must widen each row so that it loses no feasible point, however it adds up.
+
+        ``size`` bounds the sum of the terms' sizes. Without it, the columns must lie within -1 and 1.
+        The widened row may let through a point that is not feasible, so each point must be checked.
+        """
+        sizes = np.bincount(owners(self.starts), np.abs(self.values), len(self)) if size is None else size
+        return self.margins() + self.rounding() * sizes
+
+    def steps(self) -> Floats:
+        """For each row, the largest step of which its entries are multiples, or 0 if none is found."""
+        row, sizes, steps = owners(self.starts), np.abs(self.values), np.zeros(len(self))
+        largest, filled = np.maximum(self.largest(), 1e-290), np.diff(self.starts) > 0
+        decimal = 10.0 ** np.ceil(np.log10(largest / MOST_STEPS))
+        for unit, most in (
+            (1.0, 1e13),
+            (2.0**-10, MOST_STEPS),
+            (decimal, MOST_STEPS),
+            (self.smallest(), 1e6),
+        ):
+            if steps[filled].all():
+                break
+            ratios = np.minimum(sizes / np.broadcast_to(unit, len(self))[row], 2 * most)
+            multiples, divisor = np.round(ratios), np.zeros(len(self))
+            is_off = (np.abs(ratios - multiples) > ROUNDING * multiples) | (multiples > most)
+            divisor[filled] = np.gcd.reduceat(multiples.astype(np.int64), self.starts[:-1][filled])
+            fits = filled & (steps == 0) & (np.bincount(row, is_off, len(self)) == 0)
+            np.multiply(unit, divisor, out=steps, where=fits)
+        return steps
+
+    def sides(self) -> tuple[Rows, Ints]:
+        """Each finite side as a row ``terms <= upper``, and the row that it came from."""
+        (upper,), (lower,) = np.nonzero(self.upper < np.inf), np.nonzero(self.lower > -np.inf)
+        origin = np.concatenate((upper, lower))
+        taken, sign = self.take(origin), np.repeat([1.0, -1.0], [len(upper), len(lower)])
+        limits = np.concatenate((self.upper[upper], 0.0 - self.lower[lower]))
+        values = taken.values * sign[owners(taken.starts)]
+        return Rows(taken.starts, taken.columns, values, np.full(len(origin), -np.inf), limits), origin
+
+    def merged(self) -> tuple[Rows, Ints]:
+        """Rows with equal or opposite terms as one, with the tighter limits, and where each row has gone."""
+        row, lead, none = owners(self.starts), np.full(len(self), -1), np.zeros(len(self))
+        np.maximum.at(lead, row, self.columns)
+        sign = np.where(np.bincount(row, self.values * (self.columns == lead[row]), len(self)) < 0, -1.0, 1.0)
+        hashes = Rows(self.starts, self.columns, self.values * sign[row], none, none)._hashes()
+        _, first, kind = np.unique(hashes, return_index=True, return_inverse=True)
+        kept = np.sort(first)
+        place, is_same = np.searchsorted(kept, first[kind]), sign == sign[first[kind]]
+        lower, upper = np.full(len(kept), -np.inf), np.full(len(kept), np.inf)
+        np.maximum.at(lower, place, np.where(is_same, self.lower, -self.upper))
+        np.minimum.at(upper, place, np.where(is_same, self.upper, -self.lower))
+        return replace(self.take(kept), lower=lower, upper=upper), place
 
     def limits_less(self, point: Floats) -> tuple[Floats, Floats]:
         """The lower and upper limits less the activity at this point, settled."""

@@ -11,15 +11,13 @@ import numpy as np
 from pyomo_mlpoly.core.arrays import Bools, Floats, Ints, owners, starts_of
 from pyomo_mlpoly.core.hypergraph import Hypergraph
 from pyomo_mlpoly.core.ranges import row_ranges, sums
-from pyomo_mlpoly.core.rows import Rows
-from pyomo_mlpoly.core.tolerances import ROUNDING, all_settled
+from pyomo_mlpoly.core.rows import MOST_STEPS, Rows
+from pyomo_mlpoly.core.tolerances import EXACT, ROUNDING, all_settled
 
 # Secants are dense, so they are thinned out when together they would have more entries.
 _MOST_ENTRIES = 100_000
 # No solver can be trusted with a row whose coefficients are further apart.
 _WIDEST_ROW = 1e7
-# Up to here, a multiple of a decimal step is told from other numbers with room to spare.
-_MOST_STEPS = 1e11
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,7 +49,8 @@ class Squares:
 
     At each binary point, square i equals ``expanded[i] @ x + offsets[i]``. The columns are binaries
     and edges of ``graph``: the problem's, followed by those that cancelled in its objective.
-    The bounds of ``forms`` and ``expanded`` mean nothing.
+    The bounds of ``forms`` and ``expanded`` mean nothing. The objective's other terms are
+    ``rest @ x + rest_offset``.
     """
 
     graph: Hypergraph
@@ -60,15 +59,39 @@ class Squares:
     constants: Floats
     expanded: Rows
     offsets: Floats
+    rest: Floats
+    rest_offset: float
 
     def __len__(self) -> int:
         return len(self.weights)
 
     def take(self, chosen: Bools) -> Squares:
+        """The chosen squares, with the others at their least."""
         forms, expanded = self.forms.take(chosen), self.expanded.take(chosen)
-        return Squares(
-            self.graph, self.weights[chosen], forms, self.constants[chosen], expanded, self.offsets[chosen]
+        squares = self.weights[chosen], forms, self.constants[chosen], expanded, self.offsets[chosen]
+        return Squares(self.graph, *squares, self.rest, self.rest_offset + self.least_of(~chosen))
+
+    def least_of(self, chosen: Bools) -> float:
+        return float(self.weights[chosen] @ self.least[chosen])
+
+    @cached_property
+    def blur(self) -> Floats:
+        """How far rounding may have moved each weighted square in multiplying it out."""
+        terms = self.expanded.values * self.weights[line := owners(self.expanded.starts)]
+        size = sums(line, np.abs(terms), len(self)) + self.weights * self.offsets
+        is_exact = (sums(line, terms % 1, len(self)) + self.weights * self.offsets % 1 == 0) & (
+            size.sum() < EXACT
         )
+        return np.where(is_exact, 0, ROUNDING * size)
+
+    def value(self, point: Floats) -> float:
+        """The objective at a completed point of the problem, with each square as it was written."""
+        lattice, full = self.lattice, self.graph.lift(point)
+        written = (self.forms.activity(full) + self.constants) ** 2
+        squares = np.where(
+            lattice.step > 0, lattice.square_at(lattice.multiples.activity(full) + lattice.shift), written
+        )
+        return math.fsum([self.rest_offset, *(self.rest * full).tolist(), *(self.weights * squares).tolist()])
 
     @cached_property
     def is_linear(self) -> Bools:
@@ -78,8 +101,8 @@ class Squares:
     @cached_property
     def lattice(self) -> Lattice:
         forms, form = self.forms, owners(self.forms.starts)
-        step = _steps(forms)
-        step[np.abs(self.constants) > _MOST_STEPS * step] = 0
+        step = forms.steps()
+        step[np.abs(self.constants) > MOST_STEPS * step] = 0
         unit = np.where(step > 0, step, np.inf)
         multiples = Rows(forms.starts, forms.columns, np.round(forms.values / unit[form]), step, step)
         ratio = self.constants / unit
@@ -104,16 +127,18 @@ class Squares:
     def _ranges(self, forms: Rows) -> tuple[Floats, Floats]:
         return row_ranges(forms, np.zeros(self.graph.n_columns), np.ones(self.graph.n_columns))
 
-    def without(self, cost: Floats, offset: float, chosen: Bools) -> tuple[Floats, float]:
-        """The objective without the chosen squares, over the columns of ``graph``."""
-        count, weights = self.graph.n_columns, self.weights * chosen
-        terms = self.expanded.values * weights[owners(self.expanded.starts)]
+    def multiplied_out(self, cost: Floats, offset: float, weights: Floats) -> tuple[Floats, float]:
+        """This objective plus the squares with these weights, over the columns of ``graph``."""
+        count, terms = self.graph.n_columns, self.expanded.values * weights[owners(self.expanded.starts)]
         cost = np.concatenate((cost, np.zeros(count - len(cost))))
-        total = sums(self.expanded.columns, terms, count)
         size = np.abs(cost) + sums(self.expanded.columns, np.abs(terms), count)
-        constants = np.array([offset, *(-weights * self.offsets)])
-        rest = all_settled(np.array([math.fsum(constants)]), np.abs(constants).sum(keepdims=True))
-        return all_settled(cost - total, size), float(rest[0])
+        constants = np.array([offset, *(weights * self.offsets)])
+        constant = all_settled(np.array([math.fsum(constants)]), np.abs(constants).sum(keepdims=True))
+        return all_settled(cost + sums(self.expanded.columns, terms, count), size), float(constant[0])
+
+    def without(self, chosen: Bools) -> tuple[Floats, float]:
+        """The objective without the chosen squares."""
+        return self.multiplied_out(self.rest, self.rest_offset, self.weights * ~chosen)
 
     def rows(self, n_columns: int) -> Rows:
         """Rows in the first columns that hold at every binary point, and keep each square from falling.
@@ -130,7 +155,7 @@ class Squares:
         floors = self.expanded.take(is_long)
         parts = [_floors(floors, (self.least - self.offsets)[is_long], self.offsets[is_long])]
         if not is_whole.all():
-            cost, offset = self.without(np.zeros(0), 0.0, ~is_whole)
+            cost, offset = self.multiplied_out(np.zeros(0), 0.0, -self.weights * ~is_whole)
             if not cost[n_columns:].any():
                 (columns,) = np.nonzero(cost)
                 together = Rows(starts_of([len(columns)]), columns, -cost[columns], np.zeros(1), np.zeros(1))
@@ -192,16 +217,3 @@ def _floors(terms: Rows, least: Floats, offsets: Floats) -> Rows:
     lower = np.full(len(terms), -np.inf)
     rows = Rows(terms.starts, terms.columns, -terms.values * scale[line], lower, (slack - least) * scale)
     return rows.take(is_fit)
-
-
-def _steps(forms: Rows) -> Floats:
-    """For each row, the largest step of which its entries are multiples, or 0 if none is found."""
-    form, sizes = owners(forms.starts), np.abs(forms.values)
-    smallest, steps = np.minimum.reduceat(sizes, forms.starts[:-1]), np.zeros(len(forms))
-    for unit in (smallest, *(np.full(len(forms), size) for size in (1e-6, 2.0**-10, 1.0))):
-        ratios = np.minimum(sizes / unit[form], 2 * _MOST_STEPS)
-        multiples = np.round(ratios)
-        is_off = (np.abs(ratios - multiples) > ROUNDING * multiples) | (multiples > _MOST_STEPS)
-        divisor = np.gcd.reduceat(multiples.astype(np.int64), forms.starts[:-1])
-        steps = np.where(sums(form, is_off, len(forms)) == 0, unit * divisor, steps)
-    return steps

@@ -99,7 +99,7 @@ def index_subsets(graph: Hypergraph, max_size: int, *, shared: bool) -> SubsetIn
     for edges, nodes in graph.by_size():
         if (size := nodes.shape[1]) > max_size:
             break
-        tables.append(Table(size, edges, np.full((1 << size, len(edges)), ABSENT)))
+        tables.append(Table(size, edges, np.full((1 << size, len(edges)), ABSENT, np.int64)))
         tables[-1].subsets[masks_of(size, 1)] = nodes.T
 
     levels, first = [np.arange(n_nodes)[:, None]], 0

@@ -7,12 +7,10 @@ the sizes of its terms, and a coefficient is never too small to count.
 from __future__ import annotations
 
 import math
-from typing import TYPE_CHECKING
 
 import numpy as np
 
-if TYPE_CHECKING:
-    from pyomo_mlpoly.core.arrays import Floats, Ints
+from pyomo_mlpoly.core.arrays import Bools, Floats, Ints
 
 ROUNDING = 2.0**-50
 """A sum is uncertain by this share of its terms' sizes: each term may have been rounded a few times."""
@@ -78,3 +76,9 @@ def snapped(values: Floats, slack: Floats | float = 0.0) -> Floats:
     whole = np.round(values)
     with np.errstate(invalid="ignore"):
         return np.where(np.abs(values - whole) <= slack + ROUNDING * np.abs(values), whole, values)
+
+
+def whole_bounds(lower: Floats, upper: Floats, integer: Bools) -> tuple[Floats, Floats]:
+    """The bounds with those of the integers rounded inwards, but for a rounding error of their own."""
+    inwards = np.ceil(snapped(lower, WHOLE)) + 0.0, np.floor(snapped(upper, WHOLE)) + 0.0
+    return np.where(integer, inwards[0], lower), np.where(integer, inwards[1], upper)

@@ -7,6 +7,7 @@ from collections.abc import Callable, Iterable
 import numpy as np
 
 from pyomo_mlpoly.core.arrays import Floats
+from pyomo_mlpoly.core.control import Control
 from pyomo_mlpoly.core.hypergraph import Hypergraph
 from pyomo_mlpoly.core.rows import Rows
 from pyomo_mlpoly.cuts.extended_flower import ExtendedFlowers
@@ -27,7 +28,13 @@ DEFAULT_FAMILIES = ("extended_flower", "odd_cycle")
 class Separator:
     """The union of the named families."""
 
-    def __init__(self, graph: Hypergraph, names: Iterable[str]) -> None:
+    def __init__(
+        self,
+        graph: Hypergraph,
+        names: Iterable[str],
+        audit: Callable[[Hypergraph, Rows], None] = Control.audit,
+    ) -> None:
+        self._graph, self._audit = graph, audit
         self._families = [FAMILIES[name](graph) for name in names]
 
     @property
@@ -36,6 +43,8 @@ class Separator:
 
     def separate(self, point: Floats, limit: int | None = None) -> Rows:
         found = [rows for family in self._families if len(rows := family.separate(point, limit))]
+        for rows in found:
+            self._audit(self._graph, rows)
         if len(found) == 1:
             return found[0]
         rows = Rows.stack(*found)

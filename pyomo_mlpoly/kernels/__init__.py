@@ -11,7 +11,7 @@ MODULES = [
     "pyomo_mlpoly.methods.lagrangian.assignment_kernels",
     "pyomo_mlpoly.methods.lagrangian.exclusion_kernels",
     "pyomo_mlpoly.methods.lagrangian.knapsack_kernels",
-    "pyomo_mlpoly.methods.local_search.kernels",
+    "pyomo_mlpoly.search.annealing.kernels",
     "pyomo_mlpoly.methods.message_passing.kernels",
     "pyomo_mlpoly.methods.cycles.kernels",
     "pyomo_mlpoly.methods.elimination.kernels",

@@ -2,23 +2,24 @@
 
 from __future__ import annotations
 
-import math
 from dataclasses import replace
 
 import numpy as np
 
 from pyomo_mlpoly.core.arrays import Ints, owners
+from pyomo_mlpoly.core.open_nodes import Node
 from pyomo_mlpoly.core.problem import Problem
 from pyomo_mlpoly.core.ranges import least_objective
-from pyomo_mlpoly.core.rows import Rows
-from pyomo_mlpoly.methods.protocol import Method, Steps, Task
-from pyomo_mlpoly.methods.tables.network import is_binary
-from pyomo_mlpoly.presolve.propagation import Propagator
-from pyomo_mlpoly.presolve.reduction import Infeasible
+from pyomo_mlpoly.core.result import Infeasible
+from pyomo_mlpoly.search.jobs import Watch
+from pyomo_mlpoly.search.protocol import Method, Steps, Task
+from pyomo_mlpoly.search.tables.network import is_binary
+from pyomo_mlpoly.search.tree import Explored, Tree
+from pyomo_mlpoly.structure.propagation import Propagator
 
-_NODE_SECONDS, _ENTRY_SECONDS = 3e-4, 3e-7
-# Arithmetic that propagation can do at all takes it few nodes, so its promise is halved by this much work.
-_HALF_LIFE = 0.1
+_ROUNDS = 3  # of propagation at a node, as a rule
+# Arithmetic that propagation can do at all takes it few nodes. After this much work a proof is far off.
+_FEW_NODES_WORK = 0.05
 
 
 class Backtracking(Method):
@@ -27,8 +28,7 @@ class Backtracking(Method):
     It needs no LP, and so finds its way through arithmetic, where an LP says next to nothing.
     """
 
-    NAME = "backtracking"
-    promise = 10.0
+    NAME, forecast = "backtracking", 0.0
 
     @classmethod
     def refusal(cls, task: Task) -> str | None:
@@ -39,39 +39,38 @@ class Backtracking(Method):
         return None if is_binary(task.problem) else "it needs every variable to be binary"
 
     def steps(self) -> Steps:
-        problem, best, order = self.task.problem, self.task.best, _order(self.task.problem)
-        each = _NODE_SECONDS + _ENTRY_SECONDS * (len(problem.rows.values) + len(problem.graph.nodes))
-        stack, cutoff = [(problem.lower, problem.upper)], math.nan
-        while stack:
-            self.promise = Backtracking.promise / (1 + (self.spent / _HALF_LIFE) ** 4)
-            yield each
-            if cutoff != best.cutoff:
-                cutoff, propagator = best.cutoff, _better_than(problem, best.cutoff)
-            best.nodes += 1
-            try:
-                lower, upper = propagator.tighten(*stack.pop())
-            except Infeasible:
-                continue
-            free = order[lower[order] < upper[order]]
-            if not len(free):
-                best.offer(self.NAME, lower)
-            elif least_objective(replace(problem, lower=lower, upper=upper)) < best.objective:
-                raised, lowered = lower.copy(), upper.copy()
-                raised[free[0]], lowered[free[0]] = 1, 0
-                children = [(raised, upper), (lower, lowered)]
-                stack += children[::-1] if problem.cost[free[0]] < 0 else children
-        best.conclude(self.NAME)
+        task, problem = self.task, self.task.problem
+        root = Node(task.record.bound, 0, (problem.lower, problem.upper))
+        for work in Tree(
+            self.NAME, task.record, task.control, _Explorer(problem), root, depth_first=True
+        ).steps():
+            self.forecast = (self.spent / _FEW_NODES_WORK) ** 4
+            yield work
 
 
-def _better_than(problem: Problem, value: float) -> Propagator:
-    """A propagator that also keeps the objective at or below this value."""
-    (priced,) = np.nonzero(problem.cost)
-    if math.isinf(value) or not len(priced):
-        return Propagator(problem)
-    # The row errs on the lax side, by more than the subtraction can round.
-    limit = value - problem.offset + 1e-15 * (abs(value) + abs(problem.offset))
-    row = Rows.at_most(priced[:, None], problem.cost[priced], limit)
-    return Propagator(replace(problem, rows=Rows.stack(problem.rows, row)))
+class _Explorer:
+    def __init__(self, problem: Problem) -> None:
+        self._problem, self._order, self._latest = problem, _order(problem), (np.inf, Propagator.of(problem))
+
+    def explore(self, node: Node, cutoff: float, watch: Watch) -> Explored:
+        problem, order, (known, propagator) = self._problem, self._order, self._latest
+        if cutoff != known:
+            self._latest = known, propagator = cutoff, Propagator.of(problem, cutoff)
+        work = _ROUNDS * propagator.round_work
+        try:
+            lower, upper = propagator.tighten(*node.state)
+        except Infeasible:
+            return Explored((), work)
+        if not len(free := order[lower[order] < upper[order]]):
+            return Explored((), work, [lower])
+        bound, raised, lowered = (
+            least_objective(replace(problem, lower=lower, upper=upper)),
+            lower.copy(),
+            upper.copy(),
+        )
+        raised[free[0]], lowered[free[0]] = 1, 0
+        children = [Node(bound, 0, (raised, upper)), Node(bound, 0, (lower, lowered))]
+        return Explored(children[::-1] if problem.cost[free[0]] < 0 else children, work)
 
 
 def _order(problem: Problem) -> Ints:

@@ -22,7 +22,7 @@ def blocks(problem: Problem) -> Reduction | None:
     pairs = pairs_of(problem)
     if (
         pairs is None
-        or len(pairs.weight) > _DENSE * len(pairs.loose)
+        or len(pairs.form.weight) > _DENSE * len(pairs.loose)
         or not (pairs.loose & pairs.symmetric).any()
     ):
         return None
@@ -35,10 +35,10 @@ def blocks(problem: Problem) -> Reduction | None:
         home[order[first:end]] = copy
     left, right = (
         np.where((home[far] >= 0) & (kept[home[far]] == own), home[far], own)
-        for own, far in ((pairs.left, pairs.right), (pairs.right, pairs.left))
+        for own, far in ((pairs.form.left, pairs.form.right), (pairs.form.right, pairs.form.left))
     )
-    ends, moved = np.concatenate((left, right)), np.tile(pairs.weight, 2) / 2
-    linear = np.concatenate((pairs.linear, -sums(ends, moved, len(kept))[n:]))
+    ends, moved = np.concatenate((left, right)), np.tile(pairs.form.weight, 2) / 2
+    linear = np.concatenate((pairs.form.linear, -sums(ends, moved, len(kept))[n:]))
     np.subtract.at(linear, kept[n:], linear[n:].copy())
 
     def restore(point: Floats) -> Floats:
@@ -50,7 +50,7 @@ def blocks(problem: Problem) -> Reduction | None:
                 values[order[first:end]] = point[order[first:end]]
         return problem.complete(values)
 
-    return Reduction(pairs.restated(kept, linear, left, right, pairs.weight, 0.0), kept, restore)
+    return Reduction(pairs.restated(kept, linear, left, right, pairs.form.weight, 0.0), kept, restore)
 
 
 def _hanging_parts(pairs: Pairs) -> tuple[Ints, list[tuple[int, int, int]]]:

@@ -7,10 +7,10 @@ from dataclasses import replace
 import numpy as np
 
 from pyomo_mlpoly.core.arrays import Bools, Floats, Ints, owners
-from pyomo_mlpoly.core.problem import Problem, row_margins
+from pyomo_mlpoly.core.problem import Problem
 from pyomo_mlpoly.core.ranges import binary_nodes, one_sided, rows_within, sums
 from pyomo_mlpoly.core.rows import Rows
-from pyomo_mlpoly.core.tolerances import ROUNDING, all_settled
+from pyomo_mlpoly.core.tolerances import all_settled
 from pyomo_mlpoly.presolve.reduction import Reduction
 from pyomo_mlpoly.presolve.substitution import without_edges
 
@@ -31,15 +31,14 @@ def clauses(problem: Problem) -> Reduction | None:
     if not len(rows):
         return None
 
-    margin = row_margins(rows)
-    rounding = ROUNDING * rows.size(np.ones(graph.n_columns))
+    margin, allowance = rows.margins(), rows.allowance()
     halves = [_at(problem, rows, pivot, value) for value in (0, 1)]
     excess = [sums(owners(h.starts), np.maximum(h.values, 0), len(h)) - h.upper for h in halves]
     replaced, found = np.zeros(len(problem.rows), bool), []
     for value, half in enumerate(halves):
         row = owners(half.starts)
         weak = sums(row, np.abs(half.values) < (excess[value] - margin / 2)[row], len(half))
-        chosen = (excess[1 - value] <= margin / 2) & (excess[value] > 2 * (margin + rounding)) & (weak == 0)
+        chosen = (excess[1 - value] <= margin / 2) & (excess[value] > 2 * allowance) & (weak == 0)
         replaced[index[chosen]] = True
         found.append(_clause_rows(half, pivot, value, chosen))
     if not replaced.any():

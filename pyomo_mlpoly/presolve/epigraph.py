@@ -9,7 +9,7 @@ import numpy as np
 
 from pyomo_mlpoly.core.arrays import Bools, Floats, Ints, owners
 from pyomo_mlpoly.core.precision import discrete_columns
-from pyomo_mlpoly.core.problem import Problem, row_margins
+from pyomo_mlpoly.core.problem import Problem
 from pyomo_mlpoly.core.ranges import (
     binary_nodes,
     column_bounds,
@@ -106,7 +106,7 @@ def _limits(problem: Problem, nodes: Ints, rows: Ints) -> Rows:
     row = owners(taken.starts)
     own = taken.columns == nodes[row]
     pivot = taken.values[own]
-    slack = np.where(problem.integer[nodes], row_margins(taken) / np.abs(pivot), 0)
+    slack = np.where(problem.integer[nodes], taken.margins() / np.abs(pivot), 0)
     sides = snapped(taken.lower / pivot, slack), snapped(taken.upper / pivot, slack)
     terms = snapped(-taken.values / pivot[row])[~own]
     starts = taken.starts - np.arange(len(taken) + 1)

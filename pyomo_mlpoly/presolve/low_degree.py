@@ -9,7 +9,6 @@ import numpy as np
 
 from pyomo_mlpoly.core.arrays import Floats
 from pyomo_mlpoly.core.problem import Problem
-from pyomo_mlpoly.core.ranges import sums
 from pyomo_mlpoly.core.tolerances import ROUNDING
 from pyomo_mlpoly.presolve.pairs import Pairs, pairs_of
 from pyomo_mlpoly.presolve.reduction import Reduction
@@ -30,7 +29,7 @@ def low_degree(problem: Problem) -> Reduction | None:
     pairs = pairs_of(problem)
     if pairs is None or len(first := _candidates(pairs)) <= _LEAST_SHARE * len(pairs.loose):
         return None
-    linear, near, loose = pairs.linear.tolist(), pairs.neighbours(), pairs.loose.tolist()
+    linear, near, loose = pairs.form.linear.tolist(), pairs.neighbours(), pairs.loose.tolist()
     constants, gone, waiting = [], list[Slope](), deque(first)
     while waiting:
         node = waiting.popleft()
@@ -77,11 +76,13 @@ def low_degree(problem: Problem) -> Reduction | None:
 
 
 def _candidates(pairs: Pairs) -> list[int]:
-    ends, weight, n = np.concatenate((pairs.left, pairs.right)), np.tile(pairs.weight, 2), len(pairs.loose)
-    heaviest, degree = np.zeros(n), np.bincount(ends, minlength=n)
-    np.maximum.at(heaviest, ends, np.abs(weight))
-    field = np.abs(2 * pairs.linear + sums(ends, weight, n))
-    dominant = 2 * heaviest >= field + sums(ends, np.abs(weight), n)
+    form, heaviest = pairs.form, np.zeros(len(pairs.loose))
+    np.maximum.at(heaviest, np.concatenate((form.left, form.right)), np.tile(np.abs(form.weight), 2))
+    field, degree = (
+        np.abs(2 * form.linear + form.at_ends(form.weight)),
+        form.at_ends(np.ones(len(form.weight))),
+    )
+    dominant = 2 * heaviest >= field + form.at_ends(np.abs(form.weight))
     return np.flatnonzero(
         pairs.loose & (dominant | (degree <= 2) | ((degree == 3) & pairs.symmetric))
     ).tolist()

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -11,9 +11,11 @@ from pyomo_mlpoly.core.arrays import Bools, Floats, Ints
 from pyomo_mlpoly.core.hypergraph import Hypergraph
 from pyomo_mlpoly.core.precision import common_step
 from pyomo_mlpoly.core.problem import Problem
-from pyomo_mlpoly.core.ranges import binary_nodes, sums
+from pyomo_mlpoly.core.ranges import binary_nodes
 from pyomo_mlpoly.core.rows import Rows
 from pyomo_mlpoly.core.tolerances import EXACT, ROUNDING
+from pyomo_mlpoly.structure.once import once
+from pyomo_mlpoly.structure.quadratic import Quadratic, quadratic_of
 
 # These reductions loop over the pairs in Python, at about a second for this many.
 _MOST_PAIRS = 300_000
@@ -27,22 +29,21 @@ class Pairs:
 
     problem: Problem
     unit: float
-    linear: Floats
-    left: Ints
-    right: Ints
-    weight: Floats
+    form: Quadratic
     loose: Bools
 
     @cached_property
     def symmetric(self) -> Bools:
         """The nodes that, as in a cut, have no leaning of their own when their neighbours have none."""
-        ends, weight, n = np.concatenate((self.left, self.right)), np.tile(self.weight, 2), len(self.loose)
-        return np.abs(2 * self.linear + sums(ends, weight, n)) <= ROUNDING * sums(ends, np.abs(weight), n)
+        form = self.form
+        return np.abs(2 * form.linear + form.at_ends(form.weight)) <= ROUNDING * form.at_ends(
+            np.abs(form.weight)
+        )
 
     def neighbours(self) -> list[dict[int, float]]:
-        near: list[dict[int, float]] = [{} for _ in self.loose]
+        near, form = [dict[int, float]() for _ in self.loose], self.form
         for one, other, weight in zip(
-            self.left.tolist(), self.right.tolist(), self.weight.tolist(), strict=True
+            form.left.tolist(), form.right.tolist(), form.weight.tolist(), strict=True
         ):
             near[one][other] = near[other][one] = weight
         return near
@@ -65,6 +66,7 @@ class Pairs:
         )
 
 
+@once
 def pairs_of(problem: Problem) -> Pairs | None:
     """None unless the objective is quadratic, the rows are linear and the numbers are tame."""
     graph, n = problem.graph, problem.graph.n_nodes
@@ -83,5 +85,6 @@ def pairs_of(problem: Problem) -> Pairs | None:
         unit, cost = 1.0, problem.cost
     else:
         return None
-    left, right = graph.nodes.reshape(-1, 2).T
-    return Pairs(problem, unit, cost[:n], left, right, cost[n:], loose)
+    # With all the nodes taken for free binaries, the form's variables are the nodes.
+    free = replace(problem, cost=cost, lower=np.zeros(n), upper=np.ones(n), integer=np.ones(n, bool))
+    return Pairs(problem, unit, quadratic_of(free), loose)

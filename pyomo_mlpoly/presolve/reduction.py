@@ -11,10 +11,6 @@ from pyomo_mlpoly.core.arrays import Floats, Ints
 from pyomo_mlpoly.core.problem import Problem
 
 
-class Infeasible(Exception):
-    """A reduction has proved that the problem has no solution."""
-
-
 @dataclass(frozen=True, eq=False)
 class Reduction:
     """A problem with the same optimal value as the one it came from.

@@ -9,11 +9,12 @@ import numpy as np
 from pyomo_mlpoly.core.arrays import Ints, gather, owners, starts_of
 from pyomo_mlpoly.core.hypergraph import Hypergraph
 from pyomo_mlpoly.core.problem import Problem
-from pyomo_mlpoly.core.ranges import binary_nodes, packing_rows, rows_within, sums
+from pyomo_mlpoly.core.ranges import binary_nodes, rows_within, sums
 from pyomo_mlpoly.core.rows import Rows
 from pyomo_mlpoly.core.tolerances import all_settled
-from pyomo_mlpoly.presolve.packing import in_conflict
 from pyomo_mlpoly.presolve.reduction import Reduction
+from pyomo_mlpoly.structure.conflicts import zero_products
+from pyomo_mlpoly.structure.rows import plain_rows
 
 # More entries than this slow the LP by more than they tighten it.
 _MOST_ENTRIES = 300_000
@@ -35,10 +36,10 @@ def rlt(problem: Problem) -> Reduction | None:
     The rows hold at every solution and tighten the LP only, so this is for branch and cut. An
     equation may bring in new products. A long inequality is multiplied where it needs none.
     """
-    found = _whole_products(problem, problem.rows.take(_multipliable(problem)))
+    found = _whole_products(problem, plain_rows(problem).rows.take(_multipliable(problem)))
     if found is None:
         return None
-    graph, rows, _, _ = found
+    graph, rows, *_ = found
     cost = np.concatenate((problem.cost, np.zeros(graph.n_edges - problem.graph.n_edges)))
     tighter = replace(problem, graph=graph, cost=cost, rows=Rows.stack(problem.rows, rows))
     return Reduction.same_nodes(problem, tighter)
@@ -51,29 +52,22 @@ def multiplied_rows(problem: Problem) -> tuple[Hypergraph, Rows, Ints]:
     and by 1 - x, with the products that do not exist at their least, where the rows of the
     products do not imply the result.
     """
-    graph, rows, n_nodes = problem.graph, problem.rows, problem.graph.n_nodes
+    graph, plain, n_nodes = problem.graph, plain_rows(problem), problem.graph.n_nodes
+    rows = plain.rows
     equations = _multipliable(problem)
     equations = equations[rows.lower[equations] == rows.upper[equations]]
     whole, done, used = Rows.empty(), np.zeros(0, np.int64), np.zeros(len(rows), bool)
     is_linear = rows_within(rows, np.concatenate((binary_nodes(problem), np.zeros(graph.n_edges, bool))))
     if found := _whole_products(problem, rows.take(equations)):
-        graph, whole, row, factor = found
+        graph, whole, row, factor, reasons = found
         done = equations[row] * n_nodes + factor
-        used[equations[row]] = True
-        has_factor = sums(owners(rows.starts), np.isin(rows.columns, factor), len(rows)) > 0
-        used |= packing_rows(rows) & has_factor  # these may have made some of the products zero
+        used[equations[row]] = used[reasons] = True
     smallest = rows.smallest()
     is_fit = is_linear & (rows.largest() <= _WIDEST_KNAPSACK * np.minimum(smallest, 1)) & (smallest > 1e-4)
-    upper, lower = (np.flatnonzero(is_fit & np.isfinite(side)) for side in (rows.upper, rows.lower))
-    sides, sign = (
-        rows.take(source := np.concatenate((upper, lower))),
-        np.repeat([1, -1], [len(upper), len(lower)]),
-    )
-    limits = np.concatenate((rows.upper[upper], -rows.lower[lower]))
-    sides = replace(sides, values=sides.values * sign[owners(sides.starts)], upper=limits)
-    partial, taken = _partial_products(problem.graph, sides, source, done)
+    sides, source = rows.take(is_fit).sides()
+    partial, taken = _partial_products(problem.graph, sides, np.flatnonzero(is_fit)[source], done)
     used[taken] = True
-    return graph, Rows.stack(whole, partial), np.flatnonzero(used)
+    return graph, Rows.stack(whole, partial), np.flatnonzero(used[plain.place])
 
 
 def _partial_products(graph: Hypergraph, sides: Rows, source: Ints, done: Ints) -> tuple[Rows, Ints]:
@@ -125,8 +119,11 @@ def _partial_products(graph: Hypergraph, sides: Rows, source: Ints, done: Ints) 
     return Rows.stack(*parts), source[side[chosen[best]]]
 
 
-def _whole_products(problem: Problem, rows: Rows) -> tuple[Hypergraph, Rows, Ints, Ints] | None:
-    """The graph with the new products, the multiplied rows, and which row was multiplied by which node."""
+def _whole_products(problem: Problem, rows: Rows) -> tuple[Hypergraph, Rows, Ints, Ints, Ints] | None:
+    """The graph with the new products, the multiplied rows, and which row was multiplied by which node.
+
+    Last come the rows that make some of the products zero.
+    """
     graph, n_nodes = problem.graph, problem.graph.n_nodes
     (pairs,) = np.nonzero(graph.sizes == 2)
     if not len(rows) or not len(pairs):
@@ -144,7 +141,8 @@ def _whole_products(problem: Problem, rows: Rows) -> tuple[Hypergraph, Rows, Int
     order = np.argsort(known)
     place = order[np.minimum(np.searchsorted(known[order], keys), len(known) - 1)]
     exists = known[place] == keys
-    zero = in_conflict(problem, _pairs(n_nodes, keys)) & ~own & ~exists
+    zero = ~own & ~exists
+    zero[zero], reasons = zero_products(problem, _pairs(n_nodes, keys[zero]))
     missing = ~(exists | own | zero)
     present, lacking = sums(line, exists, len(taken)), sums(line, missing, len(taken))
     useful = np.where(taken.lower == taken.upper, present >= _LEAST_SHARE * (present + lacking), lacking == 0)
@@ -156,16 +154,13 @@ def _whole_products(problem: Problem, rows: Rows) -> tuple[Hypergraph, Rows, Int
     columns[missing & useful[line]] = graph.n_columns + slot
     products = Rows(taken.starts, columns, np.where(zero, 0, taken.values), taken.lower, taken.upper)
     multiplied = _homogeneous(products.take(useful), factor[useful])
-    return graph.extended(_pairs(n_nodes, new)), multiplied, row[useful], factor[useful]
+    return graph.extended(_pairs(n_nodes, new)), multiplied, row[useful], factor[useful], reasons
 
 
 def _multipliable(problem: Problem) -> Ints:
     """The linear rows in binaries whose numbers are whole and small, so that they hold exactly."""
-    rows = problem.rows
+    rows, whole = plain_rows(problem).rows, plain_rows(problem).whole
     columns = np.concatenate((binary_nodes(problem), np.zeros(problem.graph.n_edges, bool)))
-    whole = sums(owners(rows.starts), rows.values != np.round(rows.values), len(rows)) == 0
-    for side in (rows.lower, rows.upper):
-        whole &= side == np.round(side)
     strong = (rows.lower == rows.upper) | (np.diff(rows.starts) >= _SHORTEST_INEQUALITY)
     return np.flatnonzero(rows_within(rows, columns) & whole & strong & (rows.largest() <= _WIDEST_ROW))
 

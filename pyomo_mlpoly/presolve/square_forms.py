@@ -3,10 +3,13 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from itertools import combinations
 
 import numpy as np
 
 from pyomo_mlpoly.core.arrays import Bools, Floats, Ints, owners, starts_of
+from pyomo_mlpoly.core.digits import bit_weights
+from pyomo_mlpoly.core.hypergraph import Hypergraph
 from pyomo_mlpoly.core.problem import Problem
 from pyomo_mlpoly.core.ranges import least_objective
 from pyomo_mlpoly.core.rows import Rows
@@ -16,9 +19,8 @@ from pyomo_mlpoly.presolve.substitution import renumbered
 
 def without_squares(problem: Problem, squares: Squares, chosen: Bools) -> Problem:
     """The relaxation in which each chosen square is at its least, whatever its form is."""
-    cost, offset = squares.without(problem.cost, problem.offset, chosen)
-    least = float(squares.weights[chosen] @ squares.least[chosen])
-    return replace(problem, graph=squares.graph, cost=cost, offset=offset + least)
+    cost, offset = squares.without(chosen)
+    return replace(problem, graph=squares.graph, cost=cost, offset=offset + squares.least_of(chosen))
 
 
 def floor_of(problem: Problem, squares: Squares) -> float:
@@ -65,7 +67,7 @@ def as_secants(problem: Problem, squares: Squares, chosen: Bools, low: Floats, h
     lattice, n_nodes, count = squares.lattice, problem.graph.n_nodes, int(chosen.sum())
     low, high, fraction = low[chosen], high[chosen], lattice.fraction[chosen]
     weight = (squares.weights * lattice.step**2)[chosen]
-    cost, offset = squares.without(problem.cost, problem.offset, chosen)
+    cost, offset = squares.without(chosen)
     column: Ints = np.arange(len(cost))
     column[n_nodes:] += 2 * count
     multiple = n_nodes + np.arange(count)
@@ -101,8 +103,47 @@ def as_secants(problem: Problem, squares: Squares, chosen: Bools, low: Floats, h
     )
 
 
-def with_multiples(problem: Problem, squares: Squares, chosen: Bools, point: Floats) -> Floats:
-    """The nodes of ``as_secants`` at a point of the problem."""
-    lattice = squares.lattice
-    multiples = (lattice.multiples.activity(squares.graph.lift(point)) + lattice.shift)[chosen]
-    return np.concatenate((point[: problem.graph.n_nodes], multiples, multiples**2))
+def as_bits(problem: Problem, squares: Squares, chosen: Bools, low: Floats, high: Floats) -> Problem:
+    """The problem in which each chosen square's K, from low to high, has bits of its own.
+
+    The square is then a quadratic in those bits, whose numbers are no larger than its values, and an
+    equation in whole numbers ties the bits to the form.
+    """
+    lattice, n_nodes, (cost, offset) = squares.lattice, problem.graph.n_nodes, squares.without(chosen)
+    owner, place, linear, pairs, of_pairs = list[int](), list[int](), [], [], []
+    for line, square in enumerate(np.flatnonzero(chosen).tolist()):
+        unit, base = (
+            squares.weights[square] * lattice.step[square] ** 2,
+            low[square] + lattice.fraction[square],
+        )
+        bits = list(enumerate(bit_weights(int(high[square] - low[square])), n_nodes + len(place)))
+        owner, place = owner + [line] * len(bits), place + [weight for _, weight in bits]
+        linear += [unit * weight * (weight + 2 * base) for _, weight in bits]
+        pairs += [(i, j) for (i, _), (j, _) in combinations(bits, 2)]
+        of_pairs += [2 * unit * a * b for (_, a), (_, b) in combinations(bits, 2)]
+        offset += unit * base**2
+    count, forms, column = len(place), lattice.multiples.take(chosen), np.arange(len(cost))
+    column[n_nodes:] += count
+    links = Rows.from_entries(
+        np.concatenate((owners(forms.starts), owner)),
+        np.concatenate((column[forms.columns], n_nodes + np.arange(count))),
+        np.concatenate((forms.values, -np.array(place, float))),
+        (low - lattice.shift)[chosen],
+        (low - lattice.shift)[chosen],
+    )
+    return Problem(
+        replace(squares.graph, n_nodes=n_nodes + count).extended(Hypergraph.from_edges(0, pairs)),
+        np.concatenate((cost[:n_nodes], linear, cost[n_nodes:], of_pairs)),
+        float(offset),
+        np.concatenate((problem.lower, np.zeros(count))),
+        np.concatenate((problem.upper, np.ones(count))),
+        np.concatenate((problem.integer, np.ones(count, bool))),
+        Rows.stack(replace(problem.rows, columns=column[problem.rows.columns]), links),
+        problem.complements,
+        tuple(renumbered(item, column) for item in problem.derived),
+    )
+
+
+def multiples_at(squares: Squares, point: Floats) -> Floats:
+    """Each square's K at a point of the problem."""
+    return squares.lattice.multiples.activity(squares.graph.lift(point)) + squares.lattice.shift

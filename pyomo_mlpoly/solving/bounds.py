@@ -11,7 +11,7 @@ from pyomo_mlpoly.core.control import Control
 from pyomo_mlpoly.core.formulation import Formulation
 from pyomo_mlpoly.core.problem import Problem
 from pyomo_mlpoly.core.ranges import binary_nodes
-from pyomo_mlpoly.core.result import Status
+from pyomo_mlpoly.core.result import Infeasible, Status
 from pyomo_mlpoly.core.squares import Squares
 from pyomo_mlpoly.cuts.loop import cutting_loop
 from pyomo_mlpoly.cuts.separator import Separator
@@ -90,11 +90,10 @@ def semidefinite_bound(problem: Problem, squares: Squares | None, control: Contr
     Integers become bits. Presolve may rid the problem of other variables, such as an epigraph's.
     """
     from pyomo_mlpoly.methods.semidefinite.root import root_bound
-    from pyomo_mlpoly.methods.spins import why_not_quadratic
     from pyomo_mlpoly.presolve.digits import in_bits
     from pyomo_mlpoly.presolve.pipeline import presolve
-    from pyomo_mlpoly.presolve.reduction import Infeasible
     from pyomo_mlpoly.presolve.square_forms import floor_of
+    from pyomo_mlpoly.structure.quadratic import why_not_quadratic
 
     floor = floor_of(problem, squares) if squares else -math.inf
     if found := in_bits(problem, required=True):

@@ -3,17 +3,17 @@
 from __future__ import annotations
 
 import numpy as np
-from numpy.typing import NDArray
 
 from pyomo_mlpoly.core.arrays import Bools, Floats, Ints, owners, starts_of
-from pyomo_mlpoly.core.problem import ROUNDING, Problem, row_margins
+from pyomo_mlpoly.core.problem import ROUNDING, Problem
 from pyomo_mlpoly.core.ranges import binary_nodes, pinned_columns, sums
+from pyomo_mlpoly.core.result import Infeasible
 from pyomo_mlpoly.core.rows import Rows
 from pyomo_mlpoly.presolve.components import anchors
-from pyomo_mlpoly.presolve.reduction import Infeasible
 
 # Beyond this, setting up an elimination costs less than trying every point.
-_MOST_ENTRIES = 1 << 14
+MOST_VARIABLES = 14
+_MOST_ENTRIES = 1 << MOST_VARIABLES
 _BATCH_ENTRIES = 1 << 20
 
 
@@ -27,7 +27,7 @@ def enumerate_tiny(problem: Problem, component: Ints) -> tuple[Bools, Floats]:
     rows = Rows.stack(problem.rows, problem.complement_rows())
     of_column = component[anchors(graph)]
     of_row = of_column[rows.columns[rows.starts[:-1]]]
-    entries = np.ldexp(1.0 + np.bincount(of_row, minlength=count), np.minimum(size, 64))
+    entries = (1.0 + np.bincount(of_row, minlength=count)) * 2.0 ** np.minimum(size, 64)
     plain = (
         binary_nodes(problem) & (problem.lower < problem.upper) & ~pinned_columns(problem)[: graph.n_nodes]
     )
@@ -46,7 +46,9 @@ def enumerate_tiny(problem: Problem, component: Ints) -> tuple[Bools, Floats]:
             slot = np.full(count, -1)
             slot[chosen] = np.arange(len(chosen))
             columns = np.flatnonzero(slot[of_column] >= 0)
-            costs = _tables(slot[of_column[columns]], mask[columns], problem.cost[columns], len(chosen), bits)
+            costs, lost = _tables(
+                slot[of_column[columns]], mask[columns], problem.cost[columns], len(chosen), bits
+            )
             own = slot[of_row] >= 0
             if own.any():
                 row, assignment = np.nonzero(_violated(rows.take(own), mask, bits))
@@ -54,24 +56,31 @@ def enumerate_tiny(problem: Problem, component: Ints) -> tuple[Bools, Floats]:
             if np.isinf(costs.min(axis=1)).any():
                 raise Infeasible
             nodes = columns[columns < graph.n_nodes]
-            values[nodes] = costs.argmin(axis=1)[slot[component[nodes]]] & bit[nodes] > 0
+            best = (costs - costs.min(axis=1, keepdims=True) + lost).argmin(axis=1)
+            values[nodes] = best[slot[component[nodes]]] & bit[nodes] > 0
     return tiny, values
 
 
-def _tables(table: Ints, mask: Ints, weights: Floats, count: int, bits: int) -> NDArray[np.longdouble]:
-    """Each polynomial's value at every assignment: a subset sum over its terms."""
-    tables = np.zeros((count, 1 << bits), np.longdouble)
+def _tables(table: Ints, mask: Ints, weights: Floats, count: int, bits: int) -> tuple[Floats, Floats]:
+    """Each polynomial's value at every assignment, a subset sum over its terms, and what rounding lost of it.
+
+    A ``longdouble`` would not do: on Windows and on Apple's processors it is a double.
+    """
+    tables, lost = np.zeros((2, count, 1 << bits))
     tables[table, mask] = weights
     for bit in range(bits):
-        halves = tables.reshape(-1, 2, 1 << bit)
-        halves[:, 1] += halves[:, 0]
-    return tables
+        halves, rests = tables.reshape(-1, 2, 1 << bit), lost.reshape(-1, 2, 1 << bit)
+        total = halves[:, 1] + halves[:, 0]
+        kept = total - halves[:, 1]
+        rests[:, 1] += rests[:, 0] + ((halves[:, 1] - (total - kept)) + (halves[:, 0] - kept))
+        halves[:, 1] = total
+    return tables, lost
 
 
 def _violated(rows: Rows, mask: Ints, bits: int) -> Bools:
     row, terms = owners(rows.starts), mask[rows.columns]
-    activity = _tables(row, terms, rows.values, len(rows), bits)
-    allowed = row_margins(rows)[:, None] + ROUNDING * _tables(
-        row, terms, np.abs(rows.values), len(rows), bits
+    activity = np.add(*_tables(row, terms, rows.values, len(rows), bits))
+    allowed = (
+        rows.margins()[:, None] + ROUNDING * _tables(row, terms, np.abs(rows.values), len(rows), bits)[0]
     )
     return (activity < rows.lower[:, None] - allowed) | (activity > rows.upper[:, None] + allowed)

@@ -1,10 +1,12 @@
-"""The methods. Nothing else in this package names one. Among equals, the earlier gets the first turn."""
+"""The methods, and which of them an option names. Among equals, the earlier gets the first turn."""
 
 from __future__ import annotations
 
+import re
+
 from pyomo_mlpoly.errors import OptionError
 from pyomo_mlpoly.methods.backtracking import Backtracking
-from pyomo_mlpoly.methods.bounded_search.method import BoundedSearch
+from pyomo_mlpoly.methods.bounded_search.method import BoundedSearch, FirstRound
 from pyomo_mlpoly.methods.branch_and_cut.method import BranchAndCut, OtherTree
 from pyomo_mlpoly.methods.cycles.method import Cycles
 from pyomo_mlpoly.methods.dolls.method import Dolls
@@ -12,15 +14,16 @@ from pyomo_mlpoly.methods.elimination.method import Elimination
 from pyomo_mlpoly.methods.lagrangian.method import Lagrangian
 from pyomo_mlpoly.methods.local_search.method import LocalSearch
 from pyomo_mlpoly.methods.message_passing.method import MessagePassing
-from pyomo_mlpoly.methods.protocol import Method
 from pyomo_mlpoly.methods.semidefinite.basic import BasicBound
 from pyomo_mlpoly.methods.semidefinite.method import Semidefinite
+from pyomo_mlpoly.search.protocol import Method, Task
 
 REGISTRY: list[type[Method]] = [
     Backtracking,
     MessagePassing,
     Cycles,
     Semidefinite,
+    FirstRound,
     Elimination,
     Dolls,
     Lagrangian,
@@ -38,6 +41,21 @@ def options() -> tuple[str, ...]:
 
 
 def chosen(option: str) -> list[type[Method]]:
+    """For the campaign, a method without an option is named by its class, as in ``_message_passing``."""
+    if private := [
+        k for k in REGISTRY if not k.OPTION and option == re.sub("([A-Z])", r"_\1", k.__name__).lower()
+    ]:
+        return private
     if option not in options():
         raise OptionError(f"Unknown method {option!r}: choose one of {', '.join(options())}.")
     return [kind for kind in REGISTRY if option in ("auto", kind.OPTION)]
+
+
+def takers(kinds: list[type[Method]], task: Task) -> list[Method]:
+    return [kind(task) for kind in kinds if not kind.refusal(task)]
+
+
+def refusal(kinds: list[type[Method]], task: Task) -> str:
+    """Why none of these methods takes the task."""
+    name = kinds[0].OPTION or kinds[0].NAME
+    return f"The method '{name}' does not take this model: {kinds[0].refusal(task)}. Use the method 'auto'."

@@ -7,13 +7,14 @@ from fractions import Fraction
 import pytest
 from scipy.optimize import linprog
 
-from pyomo_mlpoly.solving.registry import options
+from pyomo_mlpoly.solving.registry import REGISTRY, chosen, options
 from tests.campaign.command import main
-from tests.campaign.entrances import METHODS, entrances
-from tests.campaign.generators import factors, generate, tight_rows
+from tests.campaign.entrances import METHODS, PRIVATE_METHODS, entrances
+from tests.campaign.generators import assignment, factors, generate, integers, quadratic, squares, tight_rows
 from tests.campaign.judge import Trial
 from tests.campaign.oracle import optimum
 from tests.campaign.statement import polynomial, terms_at
+from tests.campaign.sweep import best_point
 
 
 def test_a_slice_of_the_campaign_has_no_wrong_answer(capsys):
@@ -23,8 +24,28 @@ def test_a_slice_of_the_campaign_has_no_wrong_answer(capsys):
     assert "340 models, 340 solves" in output
 
 
+def test_a_slice_of_the_middle_sized_campaign_has_no_wrong_answer(capsys):
+    status = main(["--middle", "--models", "68", "--entrances", "1"])
+    output = capsys.readouterr().out
+    assert status == 0, output
+    assert "68 models" in output
+
+
 def test_every_method_is_forced_in_the_campaign():
     assert set(METHODS) == set(options())
+    assert {kind for name in METHODS[1:] + PRIVATE_METHODS for kind in chosen(name)} == set(REGISTRY)
+
+
+@pytest.mark.parametrize("kind", [quadratic, assignment, integers, tight_rows, squares])
+def test_the_two_oracles_agree(kind):
+    for seed in range(12):
+        _, statement = generate(seed, [kind])
+        if all(v.integer for v in statement.variables):
+            value, point = best_point(statement)
+            assert value == optimum(statement), seed
+            if point is not None:
+                assert statement.sense * sum(terms_at(polynomial(statement.objective), point)) == value
+                assert all(sum(terms_at(row, point)) <= 0 for row in statement.inequalities())
 
 
 def _by_lps(statement):

@@ -2,6 +2,7 @@ import math
 
 import pytest
 
+from pyomo_mlpoly.core.control import Control
 from pyomo_mlpoly.core.precision import Precision
 from tests.mixed_problems import mixed_problem
 from tests.support import binary_problem
@@ -9,7 +10,7 @@ from tests.support import binary_problem
 
 def precision(*costs, offset=0.0, rel_gap=0.0):
     terms = {(0, v + 1): cost for v, cost in enumerate(costs)}
-    return Precision(binary_problem(len(costs) + 1, terms | {(): offset}), rel_gap)
+    return Precision(binary_problem(len(costs) + 1, terms | {(): offset}), Control(rel_gap=rel_gap))
 
 
 @pytest.mark.parametrize(
@@ -33,7 +34,7 @@ def test_the_step_divides_every_cost(costs, step):
 
 
 def test_a_priced_continuous_variable_leaves_no_step():
-    assert Precision(mixed_problem(1), 0).step == 0
+    assert Precision(mixed_problem(1), Control()).step == 0
 
 
 def test_a_bound_rises_to_the_next_possible_value_but_not_for_noise():

@@ -5,9 +5,8 @@ import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st
 
-from pyomo_mlpoly.core.arrays import whole_bounds
 from pyomo_mlpoly.core.rows import Rows
-from pyomo_mlpoly.core.tolerances import settled_sums
+from pyomo_mlpoly.core.tolerances import settled_sums, whole_bounds
 from tests.support import binary_problem
 
 cents = st.integers(-(10**10), 10**10)

@@ -9,12 +9,13 @@ from concurrent.futures import Executor, ProcessPoolExecutor, ThreadPoolExecutor
 import pytest
 
 from pyomo_mlpoly.core.control import Control
+from pyomo_mlpoly.errors import MlpolyWarning
 from pyomo_mlpoly.methods.bounded_search import pieces
 from pyomo_mlpoly.methods.bounded_search import rounds as bounded
 from pyomo_mlpoly.methods.cycles.method import Cycles
-from pyomo_mlpoly.methods.jobs import StoppedError, run_jobs
 from pyomo_mlpoly.methods.local_search.method import LocalSearch
 from pyomo_mlpoly.methods.semidefinite.method import Semidefinite
+from pyomo_mlpoly.search.jobs import StoppedError, run_jobs
 from tests.methods.quadratic import quadratic, spin_minimum
 from tests.methods.support import run
 from tests.methods.tables import exact
@@ -107,9 +108,24 @@ def die_elsewhere(job, watch):
 
 def test_a_lost_worker_loses_no_job():
     jobs = iter([os.getpid()] * 5)
-    with ProcessPoolExecutor(2, multiprocessing.get_context("spawn")) as pool:
+    with (
+        ProcessPoolExecutor(2, multiprocessing.get_context("spawn")) as pool,
+        pytest.warns(MlpolyWarning, match="this process does them"),
+    ):
         outcomes = list(run_jobs(die_elsewhere, lambda: next(jobs, None), Control(executor=pool)))
     assert [outcome for _, outcome in outcomes] == ["done here"] * 5
+
+
+def test_a_closed_cluster_leaves_the_jobs_to_this_process():
+    require(importlib.util.find_spec("distributed"), "dask.distributed")
+    from distributed import Client
+
+    with Client(processes=False, n_workers=1, dashboard_address=None) as client:
+        executor = client.get_executor()
+    problem = quadratic(0, n=20, density=1)
+    with pytest.warns(MlpolyWarning, match="this process does them"):
+        result = run(problem, [Cycles], Control(executor=executor, threads=2))
+    assert (result.status, result.objective) == ("optimal", spin_minimum(problem))
 
 
 @pytest.mark.parametrize("kind", [Semidefinite, Cycles, LocalSearch])

@@ -38,7 +38,7 @@ def check_methods():
             if not kind.refusal(schedule.task):
                 schedule.advance(0.1)
                 schedule.close()
-                result = schedule.task.best.result()
+                result = schedule.task.record.result()
                 assert result.bound - 1e-6 <= least <= result.objective, kind
                 ran.add(kind)
     assert ran == set(REGISTRY), set(REGISTRY) - ran

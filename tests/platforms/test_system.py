@@ -8,7 +8,7 @@ from importlib.util import find_spec
 import pytest
 
 from pyomo_mlpoly.core.control import Control
-from pyomo_mlpoly.methods.jobs import run_jobs
+from pyomo_mlpoly.search.jobs import run_jobs
 from tests.platforms.support import WITHOUT_PYOMO, output_of
 from tests.support import require
 

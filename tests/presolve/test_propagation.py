@@ -1,7 +1,7 @@
 import pytest
 
+from pyomo_mlpoly.core.result import Infeasible
 from pyomo_mlpoly.presolve.propagation import propagation
-from pyomo_mlpoly.presolve.reduction import Infeasible
 from tests.solving.models import INF, check_reduction, constrained, total, with_domain
 from tests.support import binary_problem
 

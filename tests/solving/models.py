@@ -7,8 +7,9 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from pyomo_mlpoly.core.result import Status
-from pyomo_mlpoly.presolve.reduction import Infeasible
+from pyomo_mlpoly.core.control import Control
+from pyomo_mlpoly.core.precision import Precision
+from pyomo_mlpoly.core.result import Infeasible, Status
 from tests.mixed_problems import STYLES
 from tests.support import binary_points, binary_problem, enumerated_minimum, random_hypergraph
 
@@ -140,7 +141,7 @@ def assert_solved(problem, result, optimum):
     assert result.status is Status.OPTIMAL
     assert_valid(problem, result, optimum)
     assert result.objective == close_to(problem, optimum)
-    assert result.bound == close_to(problem, optimum)
+    assert Precision(problem, Control()).accepts(result.bound, result.objective)
 
 
 def assert_valid(problem, result, optimum):

@@ -166,7 +166,9 @@ def test_progress_is_in_the_values_of_the_whole():
 
 
 def test_parts_that_the_time_limit_never_reaches_still_get_a_solution(monkeypatch):
-    monkeypatch.setattr("pyomo_mlpoly.solving.parts._GRACE", 60.0)  # so that a busy machine cannot fail this
+    monkeypatch.setattr(
+        "pyomo_mlpoly.search.annealing.first_point._GRACE", 60.0
+    )  # so that a busy machine cannot fail this
     problem, optimum = side_by_side(5, [5] * 40)
     result = solve(problem, Control(deadline=0), method="elimination")
     assert result.status is Status.TIME_LIMIT

@@ -13,11 +13,12 @@ from pyomo_mlpoly.errors import MlpolyError
 from pyomo_mlpoly.generators import max_cut, quadratic_knapsack
 from pyomo_mlpoly.kernels import load_all
 from pyomo_mlpoly.methods.branch_and_cut.method import BranchAndCut
-from pyomo_mlpoly.methods.protocol import Method
 from pyomo_mlpoly.modeling.reading import read
 from pyomo_mlpoly.modeling.solve.compiler import compile_model
+from pyomo_mlpoly.search.protocol import Method
 from pyomo_mlpoly.solving import registry
 from pyomo_mlpoly.solving.automatic import solve
+from pyomo_mlpoly.solving.shares import SHARES, Share
 from tests.methods.support import paused_results, scheduled
 from tests.methods.tables import exact
 from tests.mixed_problems import random_polynomial
@@ -61,7 +62,6 @@ class Gray(Method):
     """A method from outside the package: it tries every point, one flip at a time."""
 
     NAME = OPTION = "gray code"
-    promise = 1000.0
 
     @classmethod
     def refusal(cls, task):
@@ -69,17 +69,18 @@ class Gray(Method):
 
     def steps(self):
         point = np.zeros(self.task.problem.graph.n_nodes)
-        self.task.best.offer(self.NAME, point)
+        self.task.record.offer(self.NAME, point)
         for number in range(1, 2 ** len(point)):
             flipped = (number & -number).bit_length() - 1
             point[flipped] = 1 - point[flipped]
-            self.task.best.offer(self.NAME, point)
+            self.task.record.offer(self.NAME, point)
             yield 1e-6
-        self.task.best.conclude(self.NAME)
+        self.task.record.conclude(self.NAME)
 
 
 def test_a_method_from_outside_needs_only_a_line_in_the_registry(monkeypatch):
     monkeypatch.setattr(registry, "REGISTRY", [Gray, *registry.REGISTRY])
+    monkeypatch.setitem(SHARES, "Gray", [Share(1000, "it is under test")])
     problem = partition(4, 3)
     for method in ("auto", "gray code"):
         result = solve(problem, Control(), method=method)
@@ -90,33 +91,55 @@ def test_a_method_from_outside_needs_only_a_line_in_the_registry(monkeypatch):
         solve(large, Control(), method="gray code")
 
 
-def idler(share, **attributes):
-    class Idler(Method):
-        NAME, promise, made = "idler", share, []
+@pytest.fixture
+def idler(monkeypatch):
+    """Makes a method that does nothing but show this bound."""
 
+    def make(share, bound=-np.inf, **attributes):
         def steps(self):
             self.made.append(self)
             while True:
+                self.task.record.raise_bound(self.NAME, bound)
                 yield 1e-3
 
-    for name, value in attributes.items():
-        setattr(Idler, name, value)
-    return Idler
+        name = f"Idler{len(SHARES)}"
+        monkeypatch.setitem(SHARES, name, [Share(share, "it is under test")])
+        return type(
+            name, (Method,), {"NAME": name, "made": [], "steps": steps, "forecast": 0.0, **attributes}
+        )
+
+    return make
 
 
-def test_work_is_shared_by_promise():
+def test_work_is_shared_by_the_table(idler):
     kinds = [idler(3.0), idler(1.0)]
     scheduled(partition(4, 2), kinds).advance(4.0)
     assert [kind.made[0].spent for kind in kinds] == pytest.approx([3, 1], rel=0.05)
 
 
-def test_a_sure_proof_waits_until_the_others_have_had_their_chance():
+def test_work_follows_the_bounds_that_were_seen(idler):
+    """Neither makes progress.
+
+    The favourite's bound is the trivial one, and the other's is near the optimum.
+    """
+    favourite, other = idler(4.0, -100, forecast=None), idler(0.05, -10, forecast=None)
+    problem = binary_problem(2, {(0, 1): -99, (0,): -1})
+    scheduled(problem, [favourite, other], start=np.zeros(2)).advance(10.0)
+    assert other.made[0].spent > 3 * favourite.made[0].spent
+
+
+def test_a_sure_proof_waits_until_the_others_have_had_their_chance(idler):
     gambler, sure = idler(1.0), idler(1e-9, sure=10.0, ahead=10.0)
     schedule = scheduled(partition(4, 2), [gambler, sure])
     schedule.advance(1.0)
     assert not sure.made
     schedule.advance(4.0)
     assert 1 < gambler.made[0].spent < 2 < sure.made[0].spent
+
+
+def test_every_method_has_a_line_of_the_table_that_always_applies():
+    for kind in registry.REGISTRY:
+        assert SHARES[kind.__name__][-1].applies(None), kind
 
 
 def test_a_tree_that_waits_on_its_thread_is_taken_up_again_and_leaves_no_thread():

@@ -10,10 +10,9 @@ from typing import Any
 
 import numpy as np
 
-from pyomo_mlpoly.core.problem import ROUNDING
-from pyomo_mlpoly.methods.jobs import Watch
-from pyomo_mlpoly.methods.tables.arithmetic import Values
-from pyomo_mlpoly.methods.tables.factors import Constraint, Literals, variable_of
+from pyomo_mlpoly.search.jobs import Watch
+from pyomo_mlpoly.search.tables.arithmetic import Values
+from pyomo_mlpoly.search.tables.factors import Constraint, Literals, variable_of
 
 Sum = Iterable[tuple[Literals, Any]]
 
@@ -75,7 +74,7 @@ def sides_of(constraints: Sequence[Constraint]) -> list[Side]:
     sides = []
     for one in constraints:
         size = math.fsum(map(abs, one.weights))
-        margin = 1.001 * one.margin + 4 * ROUNDING * size * (1 + len(one.products))
+        margin = one.allowance
         for sign, limit in ((1, one.upper), (-1, -one.lower)):
             if limit < math.inf:
                 terms = [(product, sign * w) for product, w in zip(one.products, one.weights, strict=True)]

@@ -6,8 +6,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from pyomo_mlpoly.methods.tables.arithmetic import Values
-from pyomo_mlpoly.methods.tables.network import Scope
+from pyomo_mlpoly.search.tables.arithmetic import Values
+from pyomo_mlpoly.search.tables.network import Scope
 
 _BYTE_BITS = (np.arange(256)[:, None] >> np.arange(8) & 1).astype(float)
 

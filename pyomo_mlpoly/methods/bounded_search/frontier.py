@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from pyomo_mlpoly.methods.bounded_search.tree import Nodes, Tree
-from pyomo_mlpoly.methods.jobs import Watch
+from pyomo_mlpoly.search.jobs import Watch
 
 # A tree with rounded bounds is given up once leaves that were no improvement have cost this many terms.
 _MAX_WASTED_TERMS = 1_000_000
@@ -58,22 +58,18 @@ def beam(tree: Tree, cutoff: int, width: int, watch: Watch, rng: np.random.Gener
     return walk
 
 
-def explore(tree: Tree, stack: list[Nodes], cutoff: int, chunk: int, most: float, watch: Watch) -> Walk:
-    """Search under the stack, depth first and ``chunk`` nodes at a time, for about ``most`` nodes."""
-    walk = Walk(cutoff, left=list(stack))
-    while walk.left and not walk.tied and not watch.stopped():
-        limit = tree.limit(walk.cutoff)
-        nodes = _within(walk.left.pop(), limit)
-        while len(nodes.bound) and nodes.depth < len(tree.variables) and not watch.stopped():
-            if len(nodes.bound) > chunk:
-                ranked = nodes.bound.argpartition(half := len(nodes.bound) // 2)
-                walk.left.append(nodes.take(ranked[half:]))
-                nodes = nodes.take(ranked[:half])
-            walk.nodes += len(nodes.bound)
-            nodes = tree.children(nodes, limit)
-        _visit_leaves(tree, nodes, walk, watch)
-        if walk.nodes > most:
-            break
+def explore(tree: Tree, nodes: Nodes, cutoff: int, chunk: int, watch: Watch) -> Walk:
+    """Follow the best ``chunk`` of these nodes down to the leaves, and leave the others on the way."""
+    walk, limit = Walk(cutoff), tree.limit(cutoff)
+    nodes = _within(nodes, limit)
+    while len(nodes.bound) and nodes.depth < len(tree.variables) and not watch.stopped():
+        if len(nodes.bound) > chunk:
+            ranked = nodes.bound.argpartition(half := len(nodes.bound) // 2)
+            walk.left.append(nodes.take(ranked[half:]))
+            nodes = nodes.take(ranked[:half])
+        walk.nodes += len(nodes.bound)
+        nodes = tree.children(nodes, limit)
+    _visit_leaves(tree, nodes, walk, watch)
     return walk
 
 

@@ -7,10 +7,10 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from pyomo_mlpoly.methods.jobs import Watch
-from pyomo_mlpoly.methods.tables.arithmetic import Arithmetic, Values
-from pyomo_mlpoly.methods.tables.buckets import Bucket, buckets_of, is_contradictory
-from pyomo_mlpoly.methods.tables.flat import (
+from pyomo_mlpoly.search.jobs import Watch
+from pyomo_mlpoly.search.tables.arithmetic import Arithmetic, Values
+from pyomo_mlpoly.search.tables.buckets import Bucket, buckets_of, is_contradictory
+from pyomo_mlpoly.search.tables.flat import (
     Table,
     bit_of,
     centred_table,
@@ -19,7 +19,7 @@ from pyomo_mlpoly.methods.tables.flat import (
     smallest,
     spread,
 )
-from pyomo_mlpoly.methods.tables.network import MAX_TABLED, Network, Scope, Terms
+from pyomo_mlpoly.search.tables.network import MAX_TABLED, Network, Scope, Terms
 
 # No entry of any table exceeds the network's span by more than this many bits.
 HEADROOM_BITS = 3

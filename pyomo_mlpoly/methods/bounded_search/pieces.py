@@ -1,27 +1,23 @@
-"""The search of one tree as independent jobs, which hand back what they have not finished."""
+"""Bounded search on the shared tree, whose nodes here are whole arrays of partial assignments."""
 
 from __future__ import annotations
 
 import threading
 import uuid
-from collections.abc import Generator
-from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
-
 from pyomo_mlpoly.core.control import Control
-from pyomo_mlpoly.methods.bounded_search.frontier import Walk, explore
+from pyomo_mlpoly.core.open_nodes import Node
+from pyomo_mlpoly.methods.bounded_search.frontier import explore
 from pyomo_mlpoly.methods.bounded_search.relaxation import Recipe
-from pyomo_mlpoly.methods.bounded_search.tree import Nodes, Tree
-from pyomo_mlpoly.methods.jobs import Watch, run_jobs, workers
-from pyomo_mlpoly.methods.tables.record import Record
+from pyomo_mlpoly.methods.bounded_search.tree import Tree
+from pyomo_mlpoly.search.jobs import Watch, workers
+from pyomo_mlpoly.search.tree import Explored
 
 # Nodes to an array operation. A quarter as many make the search a quarter slower.
 CHUNK = 1 << 15
 
-_SLICE_SECONDS, _EXECUTOR_SECONDS = 0.05, 0.3
-_KEEP_SECONDS = 10.0
+_DIVE_SECONDS, _KEEP_SECONDS = 1e-4, 10.0
 
 
 class _Handle:
@@ -62,51 +58,31 @@ class _Shelf:
 _BUILT = _Shelf()
 
 
-@dataclass(frozen=True, eq=False)
-class Piece:
-    """An independent job: some subtrees to search."""
-
-    handle: _Handle
-    stack: list[Nodes]
-    cutoff: int
-    chunk: int
-    most: float
+class TiedError(Exception):
+    """The bounds are too coarse to tell the leaves apart."""
 
 
-def search_piece(piece: Piece, watch: Watch) -> Walk:
-    return explore(piece.handle.tree(watch), piece.stack, piece.cutoff, piece.chunk, piece.most, watch)
+class Pieces:
+    """The explorer of one tree, whose nodes each cost ``node_seconds``.
 
+    Its points are on these ``variables``.
+    """
 
-def search_in_pieces(
-    tree: Tree, node_seconds: float, record: Record, control: Control
-) -> Generator[tuple[Walk, float], None, None]:
-    """Yield the walk of each job, with a bound on all that is still to be searched."""
-    count, handle = workers(control), _Handle(uuid.uuid4().hex, tree.recipe, tree)
-    sharing = 1 if control.executor else count
-    per_node = 2 * len(tree.variables) * tree.node_bytes + tree.work_bytes
-    chunk = max(2, min(CHUNK, control.memory // (4 * sharing * per_node)))
-    waiting = [[tree.root]]
-    running: set[Piece] = set()
+    def __init__(self, tree: Tree, variables: list[int], node_seconds: float, control: Control) -> None:
+        self._handle, self._variables, self._node_seconds = (
+            _Handle(uuid.uuid4().hex, tree.recipe, tree),
+            variables,
+            node_seconds,
+        )
+        sharing = 1 if control.executor else workers(control)
+        per_node = 2 * len(tree.variables) * tree.node_bytes + tree.work_bytes
+        self._chunk = max(2, min(CHUNK, control.memory // (4 * sharing * per_node)))
 
-    def next_piece() -> Piece | None:
-        if not waiting:
-            return None
-        if len(waiting) == 1 and len(running) + 1 < count:
-            waiting[:] = _halves(waiting[0])
-        seconds = _EXECUTOR_SECONDS if control.executor else _SLICE_SECONDS
-        most = seconds / node_seconds if len(running) + len(waiting) >= count else 0.0
-        running.add(piece := Piece(handle, waiting.pop(), record.cutoff, chunk, most))
-        return piece
-
-    for piece, walk in run_jobs(search_piece, next_piece, control):
-        running.remove(piece)
-        if walk.left:
-            waiting.append(walk.left)
-        stacks = waiting + [piece.stack for piece in running]
-        yield walk, tree.least_value([nodes for stack in stacks for nodes in stack])
-
-
-def _halves(stack: list[Nodes]) -> list[list[Nodes]]:
-    """Two stacks of about equal work, or one if there is too little to share."""
-    halves = [[nodes.take(np.arange(first, len(nodes.bound), 2)) for nodes in stack] for first in (1, 0)]
-    return [half for half in halves if any(len(nodes.bound) for nodes in half)] or [stack]
+    def explore(self, node: Node, cutoff: int, watch: Watch) -> Explored:
+        tree = self._handle.tree(watch)
+        walk = explore(tree, node.state, cutoff, self._chunk, watch)
+        if walk.tied:
+            raise TiedError
+        points = [] if walk.bits is None else [(walk.cutoff, self._variables, walk.bits)]
+        children = [Node(tree.least_value([nodes]), 0, nodes) for nodes in walk.left]
+        return Explored(children, _DIVE_SECONDS + walk.nodes * self._node_seconds, points, walk.nodes)

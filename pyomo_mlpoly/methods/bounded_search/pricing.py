@@ -8,8 +8,8 @@ import numpy as np
 
 from pyomo_mlpoly.methods.bounded_search.minibuckets import mini_buckets
 from pyomo_mlpoly.methods.bounded_search.relaxation import Recipe, Relaxation
-from pyomo_mlpoly.methods.jobs import Watch
-from pyomo_mlpoly.methods.tables.factors import product_at
+from pyomo_mlpoly.search.jobs import Watch
+from pyomo_mlpoly.search.tables.factors import product_at
 
 # Each round builds tables, so the rounds are few and the tables small.
 PRICING_ROUNDS = 16

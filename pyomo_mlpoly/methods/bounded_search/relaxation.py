@@ -11,8 +11,8 @@ import numpy as np
 from pyomo_mlpoly.core.arrays import Floats, Ints
 from pyomo_mlpoly.methods.bounded_search.activity import sides_of
 from pyomo_mlpoly.methods.bounded_search.minibuckets import HEADROOM_BITS
-from pyomo_mlpoly.methods.tables.arithmetic import Arithmetic
-from pyomo_mlpoly.methods.tables.network import MAX_TABLED, Network, add_product
+from pyomo_mlpoly.search.tables.arithmetic import Arithmetic
+from pyomo_mlpoly.search.tables.network import MAX_TABLED, Network, add_product
 
 # Bits below the costs' unit, so that halving a cost between tables loses little.
 _FINER_BITS = 6

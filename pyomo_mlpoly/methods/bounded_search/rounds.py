@@ -10,18 +10,20 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from pyomo_mlpoly.core.control import Control
+from pyomo_mlpoly.core.open_nodes import Node
 from pyomo_mlpoly.methods.bounded_search.frontier import Walk, beam
 from pyomo_mlpoly.methods.bounded_search.minibuckets import TooLargeError
-from pyomo_mlpoly.methods.bounded_search.pieces import search_in_pieces
+from pyomo_mlpoly.methods.bounded_search.pieces import Pieces, TiedError
 from pyomo_mlpoly.methods.bounded_search.pricing import PRICING_ROUNDS, with_prices
 from pyomo_mlpoly.methods.bounded_search.relaxation import Recipe
 from pyomo_mlpoly.methods.bounded_search.tree import Tree
-from pyomo_mlpoly.methods.jobs import Watch, workers
-from pyomo_mlpoly.methods.tables.arithmetic import Arithmetic
-from pyomo_mlpoly.methods.tables.network import MAX_TABLED
-from pyomo_mlpoly.methods.tables.orders import heaviest_last, min_fill
-from pyomo_mlpoly.methods.tables.planning import Plan
-from pyomo_mlpoly.methods.tables.record import Record
+from pyomo_mlpoly.search import tree as shared
+from pyomo_mlpoly.search.jobs import Watch
+from pyomo_mlpoly.search.tables.arithmetic import Arithmetic
+from pyomo_mlpoly.search.tables.exact_record import ExactRecord
+from pyomo_mlpoly.search.tables.network import MAX_TABLED
+from pyomo_mlpoly.search.tables.orders import heaviest_last, min_fill
+from pyomo_mlpoly.search.tables.planning import Plan
 
 NAME = "search"
 # The first round takes milliseconds, and proves most small problems.
@@ -70,7 +72,7 @@ class _Round:
 class Rounds:
     """One problem's search. All its seconds are counted from the sizes of tables and trees."""
 
-    def __init__(self, record: Record, control: Control) -> None:
+    def __init__(self, record: ExactRecord, control: Control) -> None:
         self._plan, self._record, self._control = record.plan, record, control
         self._watch, self._rng = Watch.of(control), np.random.default_rng(control.seed)
         self._sparse = self._plan.order is not None and 4 * self._plan.width < len(self._plan.graph)
@@ -193,21 +195,24 @@ class Rounds:
 
     def _search(self, current: _Round, seconds: float) -> Generator[tuple[float, float], None, None]:
         tree = self._tree_of(current.recipe)
-        each = _node_seconds(tree)
-        with closing(search_in_pieces(tree, each, self._record, self._control)) as walks:
-            for walk, bound in walks:
-                self._note(current.variables, walk)
-                self._record.raise_bound(NAME, bound)
-                seconds -= (work := walk.nodes * each / workers(self._control))
-                yield work, 0.0
-                if self._record.proved or walk.tied or (walk.left and seconds < 0):
-                    return
+        pieces = Pieces(tree, current.variables, _node_seconds(tree), self._control)
+        root = Node(tree.least_value([tree.root]), 0, tree.root)
+        try:
+            with closing(
+                shared.Tree(NAME, self._record, self._control, pieces, root, depth_first=True).steps()
+            ) as steps:
+                for work in steps:
+                    yield work, 0.0
+                    if (seconds := seconds - work) < 0:
+                        return
+        except TiedError:
+            self._tied = True
 
     def _note(self, variables: list[int], walk: Walk) -> None:
-        self._record.count(walk.nodes)
+        self._record.nodes += walk.nodes
         self._tied |= walk.tied
         if walk.bits is not None:
-            self._record.offer(NAME, walk.cutoff, variables, walk.bits)
+            self._record.offer(NAME, (walk.cutoff, variables, walk.bits))
 
 
 def _node_seconds(tree: Tree) -> float:

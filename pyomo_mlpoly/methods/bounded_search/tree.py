@@ -13,11 +13,11 @@ from pyomo_mlpoly.methods.bounded_search.activity import charges_of
 from pyomo_mlpoly.methods.bounded_search.costs import Costs
 from pyomo_mlpoly.methods.bounded_search.minibuckets import mini_buckets
 from pyomo_mlpoly.methods.bounded_search.relaxation import Recipe, Relaxation
-from pyomo_mlpoly.methods.jobs import Watch
-from pyomo_mlpoly.methods.tables.arithmetic import Values
-from pyomo_mlpoly.methods.tables.factors import variable_of
-from pyomo_mlpoly.methods.tables.flat import index_at
-from pyomo_mlpoly.methods.tables.network import MAX_TABLED
+from pyomo_mlpoly.search.jobs import Watch
+from pyomo_mlpoly.search.tables.arithmetic import Values
+from pyomo_mlpoly.search.tables.factors import variable_of
+from pyomo_mlpoly.search.tables.flat import index_at
+from pyomo_mlpoly.search.tables.network import MAX_TABLED
 
 _WORD = np.dtype("<u8")
 

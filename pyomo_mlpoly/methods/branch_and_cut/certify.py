@@ -15,7 +15,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from pyomo_mlpoly.backends.protocol import SolverFailure
-from pyomo_mlpoly.core.arrays import Floats, owners, whole_bounds
+from pyomo_mlpoly.core.arrays import Floats, owners
 from pyomo_mlpoly.core.control import Control
 from pyomo_mlpoly.core.formulation import Formulation
 from pyomo_mlpoly.core.gates import Gate
@@ -24,9 +24,9 @@ from pyomo_mlpoly.core.problem import Problem
 from pyomo_mlpoly.core.program import Program
 from pyomo_mlpoly.core.result import Result, Status
 from pyomo_mlpoly.core.rows import Rows
-from pyomo_mlpoly.core.tolerances import FEASIBILITY, NOISE, OPTIMALITY
+from pyomo_mlpoly.core.tolerances import FEASIBILITY, NOISE, OPTIMALITY, whole_bounds
 from pyomo_mlpoly.methods.branch_and_cut.coarse_rows import coarsened
-from pyomo_mlpoly.methods.local_search.finishing import Finisher
+from pyomo_mlpoly.search.annealing.finishing import Finisher
 
 # Takes a program and a start.
 Solve = Callable[[Program, Floats | None], Result]
@@ -151,8 +151,6 @@ class Certifier:
             return Result(status, method=name)
         if status is Status.OPTIMAL and self.point is None:
             status = Status.INFEASIBLE
-        elif status is Status.OPTIMAL and self._precision.proves(bound, self.objective):
-            bound = self.objective
         return Result(
             status,
             self.point,

@@ -12,11 +12,9 @@ import numpy as np
 
 from pyomo_mlpoly.backends.scaling import spreads
 from pyomo_mlpoly.core.arrays import Bools, Floats, owners
-from pyomo_mlpoly.core.problem import row_margins
 from pyomo_mlpoly.core.program import Program
 from pyomo_mlpoly.core.rows import Rows
-from pyomo_mlpoly.core.tolerances import FEASIBILITY, ROUNDING
-from pyomo_mlpoly.methods.branch_and_cut.tightening import upper_sides
+from pyomo_mlpoly.core.tolerances import FEASIBILITY
 
 # Beyond this spread, a row's small coefficients fall below the solver's tolerance.
 _WIDEST_SPREAD = 1e7
@@ -41,8 +39,8 @@ def coarsened(program: Program, discrete: Bools) -> Program:
 
 def _upper_sides(rows: Rows, reach: Floats) -> Rows:
     """Each finite side as a row ``a @ x <= b``, with room for the tolerance and for rounding."""
-    room = row_margins(rows) + 4 * ROUNDING * rows.size(reach)
-    return upper_sides(replace(rows, lower=rows.lower - room, upper=rows.upper + room))
+    room = rows.allowance(rows.size(reach))
+    return replace(rows, lower=rows.lower - room, upper=rows.upper + room).sides()[0]
 
 
 def _most(rows: Rows, values: Floats, span: Floats) -> Floats:

@@ -18,24 +18,29 @@ from pyomo_mlpoly.core.hypergraph import Hypergraph
 from pyomo_mlpoly.core.problem import Problem
 from pyomo_mlpoly.core.result import Result
 from pyomo_mlpoly.core.rows import Rows
+from pyomo_mlpoly.core.squares import Squares
 from pyomo_mlpoly.methods.branch_and_cut.on_backend import branch_and_cut
-from pyomo_mlpoly.methods.local_search.first_point import local_search
-from pyomo_mlpoly.presolve.rlt import rlt
+from pyomo_mlpoly.presolve.rlt import multiplied_rows, rlt
 from pyomo_mlpoly.relaxations.mix import mix
+from pyomo_mlpoly.relaxations.standard import standard
+from pyomo_mlpoly.search.annealing.first_point import local_search
+from pyomo_mlpoly.structure.shape import products_dominate
 
 # Beyond this, GLPK's simplex falls far behind that of HiGHS.
 _MOST_GLPK_ROWS = 6_000
 
 
-def is_bounded(problem: Problem) -> bool:
-    return bool(np.isfinite(problem.lower).all() and np.isfinite(problem.upper).all())
-
-
-def products_dominate(problem: Problem) -> bool:
-    """Whether the objective's products are what makes the problem hard, rather than its rows."""
-    n_nodes = problem.graph.n_nodes
-    products = int(np.count_nonzero(problem.cost[n_nodes:])) + len(problem.derived)
-    return is_bounded(problem) and 2 * products >= max(n_nodes - len(problem.derived), len(problem.rows))
+def tight_formulation(
+    problem: Problem, squares: Squares | None = None, written: Formulation | None = None
+) -> Formulation | None:
+    """The written rows, with RLT rows and those of the squares. None if there are none of these."""
+    graph, more, _ = multiplied_rows(problem) if len(problem.rows) else (problem.graph, Rows.empty(), None)
+    if squares:
+        more = Rows.stack(more, squares.rows(problem.graph.n_columns))
+    if not len(more):
+        return written
+    rows = Rows.stack(standard(graph).rows, more)
+    return Formulation(graph, Rows.stack(rows, written.rows.without(rows)) if written else rows)
 
 
 def by_branch_and_cut(problem: Problem, control: Control, start: Floats | None) -> Result:

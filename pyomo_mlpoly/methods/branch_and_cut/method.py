@@ -3,27 +3,33 @@
 from __future__ import annotations
 
 from contextlib import closing
-from typing import ClassVar
+from dataclasses import replace
+from functools import partial
+from typing import ClassVar, NamedTuple
 
 from pyomo_mlpoly.core.control import Control
+from pyomo_mlpoly.core.formulation import Formulation
 from pyomo_mlpoly.core.result import Result
 from pyomo_mlpoly.methods.branch_and_cut.linear_route import (
     by_branch_and_cut,
     by_lean_tree,
     by_mip_solver,
-    is_bounded,
-    products_dominate,
 )
-from pyomo_mlpoly.methods.outlook import Trend, outlook
-from pyomo_mlpoly.methods.protocol import Method, Steps, Task
-from pyomo_mlpoly.methods.suspension import Suspension
+from pyomo_mlpoly.methods.branch_and_cut.on_backend import branch_and_cut
+from pyomo_mlpoly.search.protocol import Method, Steps, Task
+from pyomo_mlpoly.search.suspension import Suspension
+from pyomo_mlpoly.structure.shape import is_bounded, products_dominate
 
 # Building and loading the LP, before the first checkpoint.
 _SETUP, _SETUP_PER_ENTRY = 0.015, 6e-6
-# With this many costly products of three or more factors to a node, the LP's bound is hopeless.
-_CROWDED = 8
-# An LP over this many products takes seconds, and a tree of them is seldom finished.
-_MANY_PRODUCTS = 5000
+
+
+class Backend(NamedTuple):
+    """The solver that the user has named, its families of cuts, and the rows for the problem as it stands."""
+
+    name: str
+    families: tuple[str, ...]
+    formulation: Formulation | None
 
 
 class BranchAndCut(Method):
@@ -36,23 +42,18 @@ class BranchAndCut(Method):
         super().__init__(task)
         problem, graph = task.problem, task.problem.graph
         self.ahead = _SETUP + _SETUP_PER_ENTRY * (len(graph.nodes) + len(problem.rows.values))
-        crowded = ((graph.sizes > 2) & (problem.cost[graph.n_nodes :] > 0)).sum() >= _CROWDED * graph.n_nodes
-        self.promise = 0.02 if crowded else 1.0
-        if products_dominate(problem):
-            self.promise /= 1 + graph.n_edges / _MANY_PRODUCTS
 
     def solve(self, control: Control) -> Result:
-        return by_branch_and_cut(self.task.problem, control, self.task.best.point)
+        return by_branch_and_cut(self.task.problem, control, self.task.record.point)
 
     def steps(self) -> Steps:
-        tree, trend, promise = Suspension(self.NAME, self.task, self.solve), Trend(), self.promise
+        def work(control: Control) -> Result:
+            return self.solve(replace(control, audit=partial(self.task.record.audit_cuts, self.NAME)))
+
         setup, self.ahead = self.ahead, 0.0
-        with closing(tree.steps()) as steps:
-            for work in steps:
-                self.promise = promise * outlook(
-                    trend.forecast(self.spent, tree.bound, self.task.best.cutoff), self.spent
-                )
-                yield work + setup
+        with closing(Suspension(self.NAME, self.task, work).steps()) as steps:
+            for cost in steps:
+                yield cost + setup
                 setup = 0.0
 
 
@@ -61,11 +62,6 @@ class OtherTree(BranchAndCut):
 
     OPTION = None
 
-    def __init__(self, task: Task) -> None:
-        super().__init__(task)
-        self._lean = not products_dominate(task.problem)
-        self.promise *= 0.5 if self._lean else 0.1
-
     @classmethod
     def refusal(cls, task: Task) -> str | None:
         if not (len(task.problem.rows) or task.problem.derived):
@@ -73,6 +69,26 @@ class OtherTree(BranchAndCut):
         return None if is_bounded(task.problem) else "a variable is not bounded"
 
     def solve(self, control: Control) -> Result:
-        return (by_lean_tree if self._lean else by_mip_solver)(
-            self.task.problem, control, self.task.best.point
+        route = by_mip_solver if products_dominate(self.task.problem) else by_lean_tree
+        return route(self.task.problem, control, self.task.record.point)
+
+
+class OnBackend(BranchAndCut):
+    """Branch and cut on the backend that the user has named."""
+
+    OPTION = None
+
+    def __init__(self, task: Task, backend: Backend) -> None:
+        super().__init__(task)
+        self._backend, self.NAME = backend, backend.name  # type: ignore[misc]
+
+    def solve(self, control: Control) -> Result:
+        name, families, formulation = self._backend
+        return branch_and_cut(
+            self.task.problem,
+            name,
+            control,
+            formulation=formulation,
+            families=families,
+            start=self.task.record.point,
         )

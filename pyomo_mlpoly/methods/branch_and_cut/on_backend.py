@@ -26,8 +26,8 @@ from pyomo_mlpoly.cuts.tree import TreeGuide
 from pyomo_mlpoly.methods.branch_and_cut.certify import Certifier
 from pyomo_mlpoly.methods.branch_and_cut.delicacy import TAME, Delicacy, delicacy
 from pyomo_mlpoly.methods.branch_and_cut.tightening import tightened
-from pyomo_mlpoly.methods.local_search.first_point import local_search
 from pyomo_mlpoly.relaxations.standard import standard
+from pyomo_mlpoly.search.annealing.first_point import local_search
 
 _LOOP_SHARE = 0.6  # of the time limit, in counted work, so that the tree gets a turn too
 _FEW_INTEGERS = 40  # with more than these, the safe tree seldom ends within its first turn
@@ -81,8 +81,9 @@ class _Solve:
         )
         self._program = program = problem.program(formulation)
         check_numbers(program)
+        control.audit(formulation.graph, formulation.rows)
         self._whole = whole_columns(problem, formulation.graph)
-        self._precision = Precision(problem, control.rel_gap)
+        self._precision = Precision(problem, control)
         self.certifier = Certifier(problem, formulation, self._precision)
 
     def run(self, backend: str, search: Search | None) -> Result:
@@ -176,7 +177,7 @@ class _Solve:
 
         logged = replace(control, notify=notify, checkpoint=checkpoint)
         cutting = self._families and graph.n_edges and not control.stopped()
-        separator = Separator(graph, self._families) if cutting else None
+        separator = Separator(graph, self._families, control.audit) if cutting else None
         bound, root_cuts = -math.inf, 0
         if separator is not None and not in_tree:
             loop = cutting_loop(program, separator, logged, until_stall=True, enough=enough)

@@ -7,9 +7,8 @@ problem itself has accepted it.
 
 from __future__ import annotations
 
-import heapq
 import math
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 
 import numpy as np
 
@@ -17,26 +16,21 @@ from pyomo_mlpoly.backends.checked_lp import answers
 from pyomo_mlpoly.backends.protocol import SolverFailure
 from pyomo_mlpoly.backends.scaling import reaches
 from pyomo_mlpoly.backends.work import Prices
-from pyomo_mlpoly.core.arrays import Bools, Floats, whole_bounds
+from pyomo_mlpoly.core.arrays import Bools, Floats
 from pyomo_mlpoly.core.control import Control, Progress
-from pyomo_mlpoly.core.precision import Precision, is_closed
+from pyomo_mlpoly.core.open_nodes import Node, OpenNodes
+from pyomo_mlpoly.core.precision import Precision
 from pyomo_mlpoly.core.problem import Problem
 from pyomo_mlpoly.core.program import Program
-from pyomo_mlpoly.core.result import Result, Status
-from pyomo_mlpoly.core.tolerances import COMPUTED, FEASIBILITY, INTEGRALITY, ROUNDING
+from pyomo_mlpoly.core.result import Infeasible, Result, Status
+from pyomo_mlpoly.core.tolerances import COMPUTED, FEASIBILITY, INTEGRALITY, ROUNDING, whole_bounds
 from pyomo_mlpoly.methods.branch_and_cut.certify import Certifier, column_sizes
-from pyomo_mlpoly.methods.branch_and_cut.tightening import Tightener
+from pyomo_mlpoly.methods.branch_and_cut.tightening import rounded_rows
+from pyomo_mlpoly.structure.propagation import Propagator
 
 NAME = "highs"
 _NODE_LPS = 15  # the work of a node beside its pivots, in LPs
 _LINE_NODES = 256  # between two lines of progress
-
-
-@dataclass(frozen=True, order=True)
-class _Node:
-    bound: float
-    lower: Floats = field(compare=False)
-    upper: Floats = field(compare=False)
 
 
 class SafeTree:
@@ -47,14 +41,14 @@ class SafeTree:
     ) -> None:
         self._problem, self._program, self._whole = problem, program, whole
         self._certifier, self._control = certifier, control
-        self._precision = Precision(problem, control.rel_gap)
-        self._tightener = Tightener(program.rows, whole)
+        self._precision = Precision(problem, control)
+        self._propagator, self._sides = Propagator(program.rows, whole), program.rows.sides()[0]
         self._weights = column_sizes(program.rows, program.n_columns) + np.abs(program.cost)
         self._least_cost = float(np.abs(program.cost[program.cost != 0]).min(initial=np.inf))
         self._free = np.arange(program.n_columns) < problem.graph.n_nodes
         self._free[[item.column for item in problem.derived]] = False
-        self._dive = [_Node(-math.inf, *whole_bounds(program.lower, program.upper, whole))]
-        self._waiting: list[_Node] = []
+        root = Node(-math.inf, 0, whole_bounds(program.lower, program.upper, whole))
+        self._open = OpenNodes(root, control.memory, plunging=True)
         self._closed, self._nodes, self._work = math.inf, 0, 0.0
         self._unbounded = False
 
@@ -62,22 +56,21 @@ class SafeTree:
         """Search on for this much work. None if that was not enough, and the solve may go on."""
         control, certifier, prices = self._control, self._certifier, Prices.of(self._program)
         end = self._work + work
-        while (self._dive or self._waiting) and not control.stopped():
+        while self._open and not control.stopped():
             if self._work >= end:
                 return None
-            node = self._dive[-1] if self._dive else self._waiting[0]
-            children = [] if self._closes(node.bound) else self._explore(node)
+            node = self._open.pop()
+            try:
+                children = [] if self._closes(node.bound) else self._explore(node)
+            except SolverFailure:
+                self._open.add([node])
+                raise
             if self._unbounded:
                 return Result(Status.UNBOUNDED, method=NAME)
-            if children is None:
-                break
-            self._dive.pop() if self._dive else heapq.heappop(self._waiting)
-            self._dive = children[-1:]
-            for child in children[:-1]:
-                heapq.heappush(self._waiting, child)
+            self._open.add([node] if children is None else children)
             self._count(_NODE_LPS * prices.lp)
             certifier.offer(control.checkpoint(0.0, certifier.point, self._bound()))
-        status = control.stopped() if self._dive or self._waiting else Status.OPTIMAL
+        status = control.stopped() if self._open else Status.OPTIMAL
         assert status is not None
         return certifier.result(NAME, status, self._bound(), [Result(status, nodes=self._nodes)])
 
@@ -86,8 +79,7 @@ class SafeTree:
         self._certifier.offer(self._control.checkpoint(work))
 
     def _bound(self) -> float:
-        open_nodes = self._dive + self._waiting[:1]
-        return min(self._closed, self._certifier.objective, *(node.bound for node in open_nodes))
+        return min(self._closed, self._certifier.objective, self._open.least())
 
     def _closes(self, bound: float, doubt: float = 0.0) -> bool:
         """Whether a node with this bound is done with. Beside a large value, a small cost still counts."""
@@ -95,27 +87,32 @@ class SafeTree:
         bound = precision.rounded(bound + doubt)
         fine = best - bound <= max(COMPUTED * abs(best), FEASIBILITY * self._least_cost)
         proved = precision.proves(bound, best) and (fine or precision.exact)
-        if bound >= best or proved or is_closed(best, bound, self._control.rel_gap):
+        if bound >= best or proved or precision.closes(bound, best):
             self._closed = min(self._closed, bound)
             return True
         return False
 
-    def _explore(self, node: _Node) -> list[_Node] | None:
+    def _explore(self, node: Node) -> list[Node] | None:
         """The node's children, the most promising one last, or None after a stop."""
         program, certifier = self._program, self._certifier
         if not self._nodes % _LINE_NODES:
-            self._control.notify(Progress(NAME, self._bound(), certifier.objective, nodes=self._nodes))
+            self._control.notify(
+                Progress(NAME, min(self._bound(), node.bound), certifier.objective, nodes=self._nodes)
+            )
         self._nodes += 1
-        box = self._tightener.tighten(node.lower, node.upper)
-        if box is None:
+        try:
+            box = self._propagator.tighten(*node.state)
+        except Infeasible:
             return []
-        lower, upper = np.where(self._whole, box[0], node.lower), np.where(self._whole, box[1], node.upper)
+        lower, upper = (np.where(self._whole, new, old) for new, old in zip(box, node.state, strict=True))
         undecided = self._free & (lower < upper)
         if not undecided.any():
             certifier.offer(lower)
             return []
         choices = undecided & program.integer
-        lp = replace(program, lower=lower, upper=upper).with_rows(self._tightener.rounded_rows(lower, upper))
+        lp = replace(program, lower=lower, upper=upper).with_rows(
+            rounded_rows(self._sides, self._whole, lower, upper)
+        )
         bound, point = node.bound, None
         for answer in answers(lp, replace(self._control, checkpoint=self._count), box):
             if answer.unbounded:
@@ -134,7 +131,7 @@ class SafeTree:
             return None
         if not choices.any():
             raise SolverFailure("HiGHS", "no answer to one of its LPs could be confirmed")
-        return self._children(_Node(self._precision.rounded(bound), lower, upper), choices, point)
+        return self._children(self._precision.rounded(bound), lower, upper, choices, point)
 
     def _doubt(self, allowance: float, box: tuple[Floats, Floats], point: Floats | None) -> float:
         """How far the data's own rounding can keep a bound from the value, if the multipliers are sane."""
@@ -145,9 +142,10 @@ class SafeTree:
         most = COMPUTED * float(cost.max(initial=0) * (1 + reach.max()))
         return min(2 * allowance, most) + ROUNDING * float(cost @ np.abs(point))
 
-    def _children(self, node: _Node, choices: Bools, point: Floats | None) -> list[_Node]:
+    def _children(
+        self, bound: float, lower: Floats, upper: Floats, choices: Bools, point: Floats | None
+    ) -> list[Node]:
         """Branch on a binary while one is in doubt, since that removes large coefficients."""
-        lower, upper = node.lower, node.upper
         if point is None:
             bounded = np.isfinite(reaches(lower, upper))
             point = np.where(
@@ -163,6 +161,6 @@ class SafeTree:
         # The rounded value comes last, by itself, so that a dive through wide integers ends soon.
         for low, high in ((lower[column], near - 1), (near + 1, upper[column]), (near, near)):
             if low <= high:
-                children.append(_Node(node.bound, lower.copy(), upper.copy()))
-                children[-1].lower[column], children[-1].upper[column] = low, high
+                children.append(Node(bound, 2 * lower.nbytes, (below := lower.copy(), above := upper.copy())))
+                below[column], above[column] = low, high
         return children

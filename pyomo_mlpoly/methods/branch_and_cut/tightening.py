@@ -1,4 +1,4 @@
-"""Bounds that the rows imply, and big-M coefficients cut down to what those bounds need."""
+"""Big-M coefficients and limits cut down to what the bounds of the columns need."""
 
 from __future__ import annotations
 
@@ -8,83 +8,40 @@ import numpy as np
 
 from pyomo_mlpoly.backends.scaling import reaches, with_cost_row, without_entries
 from pyomo_mlpoly.core.arrays import Bools, Floats, owners
-from pyomo_mlpoly.core.problem import row_margins
 from pyomo_mlpoly.core.program import Program
 from pyomo_mlpoly.core.ranges import sums
+from pyomo_mlpoly.core.result import Infeasible
 from pyomo_mlpoly.core.rows import Rows
-from pyomo_mlpoly.core.tolerances import COMPUTED, EXACT, OPTIMALITY, ROUNDING, all_settled, snapped
+from pyomo_mlpoly.core.tolerances import COMPUTED, EXACT, OPTIMALITY, all_settled, snapped
+from pyomo_mlpoly.structure.propagation import Propagator
 
-_ROUNDS = 12  # bounds can creep for ever, and the LP sees what they would reach
-_PROGRESS = 0.9  # another round is worth its cost if some range has shrunk to this share
 _DECIMALS = 1e4  # a row's common divisor is looked for down to the inverse of this
 _SWITCHES = 3  # the most big-M terms in one row that are cut down
 
 
-def upper_sides(rows: Rows) -> Rows:
-    """Each finite side as a row ``a @ x <= b``."""
-    none = np.full(len(rows), -np.inf)
-    sides = Rows.stack(
-        replace(rows, lower=none), replace(rows, values=-rows.values, lower=none, upper=-rows.lower)
+def rounded_rows(sides: Rows, whole: Bools, lower: Floats, upper: Floats) -> Rows:
+    """Each side whose free terms have a common divisor, with its limit rounded down to a multiple."""
+    row, free, multiples = (
+        owners(sides.starts),
+        (lower < upper)[sides.columns],
+        snapped(sides.values * _DECIMALS),
     )
-    return sides.take(sides.upper < np.inf)
-
-
-class Tightener:
-    """Propagates bounds of all columns, continuous ones too, and errs only outwards."""
-
-    def __init__(self, rows: Rows, whole: Bools) -> None:
-        self._rows = rows = upper_sides(rows)
-        self._row, self._whole, self._margin = owners(rows.starts), whole, row_margins(rows)
-        multiples = snapped(rows.values * _DECIMALS)
-        fits = whole[rows.columns] & (multiples == np.round(multiples)) & (np.abs(multiples) < EXACT)
-        self._multiples = np.where(fits, np.abs(multiples), 0).astype(np.int64)
-
-    def tighten(self, lower: Floats, upper: Floats) -> tuple[Floats, Floats] | None:
-        """Bounds that hold at every feasible point within these, or None if there is no such point."""
-        rows, row, count = self._rows, self._row, len(self._rows)
-        rising, lower, upper = rows.values > 0, lower.copy(), upper.copy()
-        for _ in range(_ROUNDS):
-            width = upper - lower
-            corner = np.where(rising, lower[rows.columns], upper[rows.columns])
-            is_open = np.isinf(corner)
-            corner[is_open] = 0
-            least, n_open = rows.values * corner, sums(row, is_open, count)
-            size = sums(row, np.abs(least), count) + np.abs(rows.upper)
-            room = rows.upper - sums(row, least, count) + self._margin + 4 * ROUNDING * size
-            if (room[n_open == 0] < 0).any():
-                return None
-            end = corner + room[row] / rows.values
-            end += np.sign(rows.values) * ROUNDING * np.abs(end)
-            end = (
-                np.where(self._whole[rows.columns], np.where(rising, np.floor(end), np.ceil(end)), end) + 0.0
-            )
-            known = n_open[row] == is_open
-            np.minimum.at(upper, rows.columns[known & rising], end[known & rising])
-            np.maximum.at(lower, rows.columns[known & ~rising], end[known & ~rising])
-            if (lower > upper).any():
-                return None
-            if not (upper - lower < _PROGRESS * width).any():
-                break
-        return lower, upper
-
-    def rounded_rows(self, lower: Floats, upper: Floats) -> Rows:
-        """Each row whose free terms have a common divisor, with its limit rounded down to a multiple."""
-        rows, row = self._rows, self._row
-        free = (lower < upper)[rows.columns]
-        divisor = np.zeros(len(rows), np.int64)
-        np.gcd.at(divisor, row[free], self._multiples[free])
-        chosen = (divisor > 0) & (sums(row, free & (self._multiples == 0), len(rows)) == 0)
-        rows, step, fixed = rows.take(chosen), divisor[chosen] / _DECIMALS, np.where(lower < upper, 0, lower)
-        moved, slack = rows.activity(fixed), 4 * ROUNDING * (rows.size(fixed) + np.abs(rows.upper))
-        limit = moved + step * np.floor((rows.upper - moved + self._margin[chosen] + slack) / step)
-        return replace(rows, upper=limit).take(limit < rows.upper - 2 * slack)
+    fits = whole[sides.columns] & (multiples == np.round(multiples)) & (np.abs(multiples) < EXACT)
+    divisor = np.zeros(len(sides), np.int64)
+    np.gcd.at(divisor, row[free & fits], np.abs(multiples[free & fits]).astype(np.int64))
+    chosen = (divisor > 0) & (sums(row, free & ~fits, len(sides)) == 0)
+    rows, step, fixed = sides.take(chosen), divisor[chosen] / _DECIMALS, np.where(lower < upper, 0, lower)
+    moved, allowance = rows.activity(fixed), rows.allowance(rows.size(fixed) + np.abs(rows.upper))
+    limit = moved + step * np.floor((rows.upper - moved + allowance) / step)
+    return replace(rows, upper=limit).take(limit < rows.upper - 2 * (allowance - rows.margins()))
 
 
 def tightened(program: Program, whole: Bools, incumbent: float) -> tuple[Program, Floats]:
     """The program in smaller numbers, and each column's reach. No point as good as ``incumbent`` is lost."""
     cutoff = incumbent + OPTIMALITY * (abs(incumbent) + abs(program.offset))
-    box = Tightener(with_cost_row(program, cutoff), whole).tighten(program.lower, program.upper)
-    if box is None:
+    try:
+        box = Propagator(with_cost_row(program, cutoff), whole).tighten(program.lower, program.upper)
+    except Infeasible:
         never = Rows.from_entries([], [], [], [1.0], [np.inf])
         return replace(program, rows=never), np.ones(program.n_columns)
     lower, upper = np.where(whole, box[0], program.lower), np.where(whole, box[1], program.upper)
@@ -97,7 +54,7 @@ def tightened(program: Program, whole: Bools, incumbent: float) -> tuple[Program
     )
     rows = without_entries(rows, negligible & (reach[rows.columns] >= 1), *box)
     single = np.isinf(rows.lower) | np.isinf(rows.upper)
-    sides = upper_sides(rows.take(single))
+    sides = rows.take(single).sides()[0]
     for _ in range(_SWITCHES):
         sides = _with_smaller_switches(sides, whole & (lower == 0) & (upper == 1), *box)
     return replace(program, lower=lower, upper=upper, rows=Rows.stack(rows.take(~single), sides)), reach

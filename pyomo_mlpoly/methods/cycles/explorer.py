@@ -8,9 +8,11 @@ from typing import NamedTuple
 import numpy as np
 
 from pyomo_mlpoly.core.arrays import Floats
+from pyomo_mlpoly.core.open_nodes import Node
 from pyomo_mlpoly.methods.cycles.graph import KERNELS, Graph
-from pyomo_mlpoly.methods.spins import Spins, signs
-from pyomo_mlpoly.methods.tree import Explored, Node
+from pyomo_mlpoly.search.jobs import Watch
+from pyomo_mlpoly.search.tree import Explored
+from pyomo_mlpoly.structure.quadratic import Spins, signs
 
 # After each separation come this many proximal steps, of this many sweeps each.
 ROUNDS, SWEEPS = 20, 2
@@ -43,7 +45,7 @@ class Explorer:
     def root(self, bound: float) -> Node:
         return Node(bound, 0, State(Graph.of(self.spins)))
 
-    def explore(self, node: Node, cutoff: float) -> Explored:
+    def explore(self, node: Node, cutoff: float, watch: Watch) -> Explored:
         graph, branch, bounds, depth = node.state
         if branch is not None:
             graph = graph.contracted(*np.array(branch)[:, None].copy())

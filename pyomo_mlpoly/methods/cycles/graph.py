@@ -12,7 +12,7 @@ import numpy as np
 from pyomo_mlpoly.core.arrays import Floats, Ints, gather, owners, starts_of
 from pyomo_mlpoly.kernels import Kernels
 from pyomo_mlpoly.kernels.marks import Indices
-from pyomo_mlpoly.methods.spins import Spins, composed, renumbered, signs
+from pyomo_mlpoly.structure.quadratic import Spins, composed, renumbered, signs
 
 KERNELS = Kernels("pyomo_mlpoly.methods.cycles.kernels")
 _EPSILON = 2.0**-52

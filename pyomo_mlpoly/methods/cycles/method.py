@@ -4,19 +4,14 @@ from __future__ import annotations
 
 from pyomo_mlpoly.methods.cycles.explorer import Explorer
 from pyomo_mlpoly.methods.cycles.graph import KERNELS
-from pyomo_mlpoly.methods.local_search.method import first_points
-from pyomo_mlpoly.methods.protocol import KERNEL_DELAY, Method, Steps, Task
-from pyomo_mlpoly.methods.spins import SPARSE_DEGREE, effective_degree, spins_of, why_not_quadratic
-from pyomo_mlpoly.methods.tree import search_tree
+from pyomo_mlpoly.search.annealing.annealer import first_points
+from pyomo_mlpoly.search.protocol import Method, Steps, Task
+from pyomo_mlpoly.search.tree import Tree
+from pyomo_mlpoly.structure.quadratic import spins_of, why_not_quadratic
 
 
 class Cycles(Method):
     NAME, OPTION = "odd cycles", "odd_cycles"
-
-    def __init__(self, task: Task) -> None:
-        super().__init__(task)
-        degree, self.delay = effective_degree(task.problem), KERNEL_DELAY / 2
-        self.promise = 30.0 if degree <= SPARSE_DEGREE else 4.0 if degree <= 2 * SPARSE_DEGREE else 0.1
 
     @classmethod
     def refusal(cls, task: Task) -> str | None:
@@ -27,4 +22,6 @@ class Cycles(Method):
         yield from self.needing(KERNELS)
         yield from first_points(self)
         explorer = Explorer(spins_of(task.problem), task.control.seed)
-        yield from search_tree(self, explorer, explorer.root(task.best.bound))
+        yield from Tree(
+            self.NAME, task.record, task.control, explorer, explorer.root(task.record.bound)
+        ).steps()

@@ -7,17 +7,18 @@ from dataclasses import dataclass
 import numpy as np
 
 from pyomo_mlpoly.core.arrays import Bools, Floats, Ints, owners
-from pyomo_mlpoly.core.problem import Problem, row_margins
-from pyomo_mlpoly.core.ranges import binary_nodes
+from pyomo_mlpoly.core.problem import Problem
 from pyomo_mlpoly.core.rows import Rows
-from pyomo_mlpoly.methods.dolls.labels import assignments
+from pyomo_mlpoly.structure import choices as found
+from pyomo_mlpoly.structure.conflicts import conflicts_of
+from pyomo_mlpoly.structure.quadratic import quadratic_of, why_not_quadratic
+from pyomo_mlpoly.structure.rows import linear_rows
 
 # The costs are a dense table of label by label, and the rows one of row by label.
 MOST_LABELS = 640
 _MOST_ROW_ENTRIES = 2_000_000
 # Sums of floats must resolve the smallest coefficient with some digits to spare.
 _WIDEST_RATIO = 1e11
-_LARGEST_WEIGHT = 1e7
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,7 +27,7 @@ class Choices:
 
     Row r demands ``sum(weights[r, g, a_g]) <= limits[r]``, and its least weight in each group is
     zero. Forbidden labels and pairs of labels cost infinity. Label ``a`` of group ``g`` sets
-    ``nodes[g, a]`` to one, or no node where that is -1.
+    variable ``nodes[g, a]`` to one, or none where that is -1.
     """
 
     nodes: Ints
@@ -43,73 +44,82 @@ class Choices:
         )
 
 
-def choices_of(problem: Problem) -> Choices | None:
-    """None unless the problem is small, binary and quadratic, with linear rows and tame numbers."""
-    graph, rows, n_nodes = problem.graph, problem.rows, problem.graph.n_nodes
-    if n_nodes > MOST_LABELS or graph.rank != 2 or problem.derived or len(problem.complements):
-        return None
-    if not (binary_nodes(problem) & (problem.lower < problem.upper)).all() or (rows.columns >= n_nodes).any():
-        return None
-    sizes = np.abs(problem.cost[problem.cost != 0])
-    if (
-        not len(sizes)
-        or sizes.sum() > _WIDEST_RATIO * sizes.min()
-        or (rows.largest() > _LARGEST_WEIGHT).any()
-    ):
-        return None
-    nodes, valid, others = _groups(problem)
-    if nodes.size > MOST_LABELS or nodes.size * len(others) > _MOST_ROW_ENTRIES:
-        return None
+def why_not_choices(problem: Problem) -> str | None:
+    if problem.graph.n_nodes > MOST_LABELS or not problem.graph.n_edges:
+        return f"it needs products, and at most {MOST_LABELS} binaries"
+    if (problem.rows.columns >= problem.graph.n_nodes).any():
+        return "a constraint holds a product"
+    if why := why_not_quadratic(problem):
+        return why
+    form = quadratic_of(problem)
+    sizes = np.abs(np.concatenate((form.linear[form.linear != 0], form.weight)))
+    if not len(sizes) or sizes.sum() > _WIDEST_RATIO * sizes.min() or form.error:
+        return "its costs are too far apart"
+    labels = _groups(problem)[0].size
+    return (
+        "it has too many labels or rows"
+        if labels > MOST_LABELS or labels * len(problem.rows) > _MOST_ROW_ENTRIES
+        else None
+    )
 
-    # The extra last row and column stand for node -1.
-    products = np.zeros((n_nodes + 1, n_nodes + 1))
-    products[tuple(graph.nodes.reshape(-1, 2).T)] = problem.cost[n_nodes:]
-    pair = (products + products.T)[nodes[:, :, None, None], nodes]
+
+def choices_of(problem: Problem) -> Choices:
+    """For a problem that ``why_not_choices`` passes. Pairs in conflict are not yet forbidden."""
+    form, (nodes, valid, others) = quadratic_of(problem), _groups(problem)
+    pair = np.pad(form.matrix(), (0, 1))[nodes[:, :, None, None], nodes]  # the extra line stands for -1
     own = np.arange(len(nodes))
     pair[own, :, own, :] = 0
-    unary = np.where(valid, np.append(problem.cost[:n_nodes], 0)[nodes], np.inf)
-    return Choices(nodes, problem.offset, unary, pair, *_weights(others, n_nodes, nodes, valid))
+    unary = np.where(valid, np.append(form.linear, 0)[nodes], np.inf)
+    return Choices(nodes, form.constant, unary, pair, *_weights(others, form.literals.n, nodes, valid))
 
 
-def with_conflicts(choices: Choices) -> Choices:
-    """Forbid each pair of labels that a row rules out, and drop the rows that say no more than that."""
-    weights, limits, pair = choices.weights, choices.limits, choices.pair.copy()
-    heaviest = np.sort(weights.max(axis=2), axis=1)
+def with_conflicts(choices: Choices, problem: Problem) -> Choices:
+    """Forbid the labels and pairs of labels that cannot be, and drop the rows that say no more than that."""
+    weights, limits, pair, nodes = choices.weights, choices.limits, choices.pair, choices.nodes
+    if len(conflicts := conflicts_of(problem)):
+        # The label without a variable is the complement of its group's other one, or else stands for nothing.
+        is_single = (nodes[:, :1] < 0) & (nodes[:, 2:] < 0).all(axis=1, keepdims=True)
+        literal = np.where(nodes >= 0, 2 * nodes, np.where(is_single, 2 * nodes[:, 1:2] + 1, -1))
+        clash, own = (
+            np.pad(conflicts.matrix, (0, 1))[literal[:, :, None, None], literal],
+            np.arange(len(nodes)),
+        )
+        clash[own, :, own, :] = False
+        pair = np.where(clash, np.inf, pair)
+    heaviest = weights.max(axis=2)
     needed = heaviest.sum(axis=1) > limits
-    unary = np.where((weights > limits[:, None, None]).any(axis=0), np.inf, choices.unary)
-    for row in np.flatnonzero(heaviest[:, -2:].sum(axis=1) > limits):
+    for row in np.flatnonzero(needed & (limits >= 0) & (heaviest.max(axis=1) <= limits)):
         group, label = np.nonzero(weights[row])
-        weight, apart = weights[row, group, label], group[:, None] != group
-        clash = (weight[:, None] + weight > limits[row]) & apart
-        one, other = np.nonzero(clash)
-        pair[group[one], label[one], group[other], label[other]] = np.inf
-        needed[row] = limits[row] < 0 or (len(set(group.tolist())) > 2 and (clash != apart).any())
-    return Choices(choices.nodes, choices.offset, unary, pair, weights[needed], limits[needed])
+        is_allowed = np.isfinite(pair[group, label][:, group, label]) & (group[:, None] != group)
+        needed[row] = is_allowed.any()
+    unary = np.where((weights > limits[:, None, None]).any(axis=0), np.inf, choices.unary)
+    return Choices(nodes, choices.offset, unary, pair, weights[needed], limits[needed])
 
 
 def _groups(problem: Problem) -> tuple[Ints, Bools, Rows]:
-    """Each group's nodes, which of its labels exist, and the rows that the groups do not express.
+    """Each group's variables, which of its labels exist, and the rows that the groups do not express.
 
-    Disjoint assignment rows make a group each, and every other node is a group of two labels.
+    Disjoint choices of exactly one make a group each, and every other variable is a group of two labels.
     """
-    groups, used = assignments(problem)
-    taken = {node for group in groups for node in group}
-    groups += [[-1, node] for node in range(problem.graph.n_nodes) if node not in taken]
+    counts, rows = (
+        [count for count in found.choices_of(problem).across if count.low],
+        linear_rows(problem).rows,
+    )
+    groups, taken = [list(count.members) for count in counts], {v for count in counts for v in count.members}
+    groups += [
+        [-1, variable] for variable in range(quadratic_of(problem).literals.n) if variable not in taken
+    ]
     lengths = np.array([len(group) for group in groups])
     valid = np.arange(lengths.max()) < lengths[:, None]
-    nodes = np.full(valid.shape, -1)
+    nodes = np.full(valid.shape, -1, np.int64)
     nodes[valid] = np.concatenate(groups)
-    return nodes, valid, problem.rows.take(~used)
+    return nodes, valid, rows.take(~np.isin(np.arange(len(rows)), [count.row for count in counts]))
 
 
 def _weights(rows: Rows, n_nodes: int, nodes: Ints, valid: Bools) -> tuple[Floats, Floats]:
     """Each finite side of a row as a limit on weights that are zero or more."""
-    dense = np.zeros((len(rows), n_nodes + 1))
-    dense[owners(rows.starts), rows.columns] = rows.values
-    limits = np.concatenate((rows.upper, -rows.lower))
-    sides = np.isfinite(limits)
-    weights = np.concatenate((dense, -dense))[sides][:, nodes]
-    least = np.where(valid, weights, np.inf).min(axis=2, keepdims=True)
-    # Half the margin covers the rounding here, and leaves the other half to the final check.
-    limits = (limits + np.tile(row_margins(rows), 2) / 2)[sides] - least.sum(axis=(1, 2))
-    return np.where(valid, weights - least, 0), limits
+    sides = rows.sides()[0]
+    dense = np.zeros((len(sides), n_nodes + 1))
+    dense[owners(sides.starts), sides.columns] = sides.values
+    least = np.where(valid, dense[:, nodes], np.inf).min(axis=2, keepdims=True)
+    return np.where(valid, dense[:, nodes] - least, 0), sides.upper - least.sum(axis=(1, 2))

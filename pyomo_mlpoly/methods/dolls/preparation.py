@@ -1,4 +1,4 @@
-"""Making choices fit for the search: balanced tables, an order, and the symmetry of the labels."""
+"""Making choices fit for the search: balanced tables and an order."""
 
 from __future__ import annotations
 
@@ -6,9 +6,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from pyomo_mlpoly.core.arrays import Floats, Ints
+from pyomo_mlpoly.core.arrays import Ints
 from pyomo_mlpoly.methods.dolls.choices import Choices
-from pyomo_mlpoly.methods.dolls.labels import renamings
 
 
 def centred(choices: Choices, step: float) -> Choices:
@@ -38,22 +37,3 @@ def search_order(choices: Choices) -> Ints:
         pull += ties[group]
         pull[group] = -np.inf
     return np.array(order)
-
-
-def interchangeable(choices: Choices) -> tuple[bool, bool]:
-    """Whether renaming the labels, alike in all groups, changes neither pairs nor rows; nor unary costs."""
-    count = choices.unary.shape[1]
-    pairs = unary = bool(np.isfinite(choices.unary).all())
-    for renaming in renamings(count):
-        pairs = pairs and np.array_equal(choices.pair[:, renaming][..., renaming], choices.pair)
-        pairs = pairs and _row_set(choices.weights[..., renaming], choices.limits) == _row_set(
-            choices.weights, choices.limits
-        )
-        unary = unary and np.array_equal(choices.unary[:, renaming], choices.unary)
-    return pairs, pairs and unary
-
-
-def _row_set(weights: Floats, limits: Floats) -> set[tuple[bytes, float]]:
-    return {
-        ((row + 0.0).tobytes(), float(f"{limit:.13g}")) for row, limit in zip(weights, limits, strict=True)
-    }

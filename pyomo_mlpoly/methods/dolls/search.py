@@ -10,12 +10,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pyomo_mlpoly.core.arrays import Bools, Floats, Ints
-from pyomo_mlpoly.core.precision import Precision
 from pyomo_mlpoly.core.problem import Problem
-from pyomo_mlpoly.methods.best import Best
-from pyomo_mlpoly.methods.dolls.choices import Choices, choices_of, with_conflicts
-from pyomo_mlpoly.methods.dolls.preparation import centred, interchangeable, search_order
-from pyomo_mlpoly.methods.protocol import Steps
+from pyomo_mlpoly.methods.dolls.choices import choices_of, with_conflicts
+from pyomo_mlpoly.methods.dolls.preparation import centred, search_order
+from pyomo_mlpoly.search.protocol import Steps
+from pyomo_mlpoly.search.record import Record
+from pyomo_mlpoly.structure.literals import literals_of
+from pyomo_mlpoly.structure.symmetry import are_interchangeable
 
 NAME = "doll search"
 
@@ -47,9 +48,13 @@ class DollSearch:
     cheapest label of each later group given the assigned ones, plus doll ``d``.
     """
 
-    def __init__(self, problem: Problem, choices: Choices) -> None:
-        self._problem = problem
-        step = Precision(problem, 0).step
+    def __init__(self, problem: Problem, record: Record) -> None:
+        self._problem, self._record, step, choices = (
+            problem,
+            record,
+            record.precision.step,
+            choices_of(problem),
+        )
         total = np.abs(problem.cost).sum()
         exact = step > 0 and total / step < _DOUBLE_PRECISION
         self._unit = step / 2 if exact else total
@@ -57,9 +62,13 @@ class DollSearch:
         if exact:
             unary, pair = unary.round(), pair.round()
         choices = replace(choices, unary=unary, pair=pair)
-        choices = with_conflicts(centred(choices, float(exact)))
+        choices = with_conflicts(centred(choices, float(exact)), problem)
         self._choices = choices = choices.reordered(search_order(choices))
-        self._symmetric = interchangeable(choices)
+        rows, pairs = (choices.weights, choices.limits), (choices.pair, (1, 3))
+        self._symmetric = [
+            are_interchangeable(pairs, (own, (1,)), rows=rows)
+            for own in (np.isinf(choices.unary), choices.unary)
+        ]
 
         span = sum(np.abs(costs[np.isfinite(costs)]).sum() for costs in (choices.unary, choices.pair))
         kind = np.float32 if exact and span < _SINGLE_PRECISION else np.float64
@@ -73,25 +82,18 @@ class DollSearch:
         self._nodes = self._entries = 0
         self._history: list[int] = []
 
-    @staticmethod
-    def of(problem: Problem) -> DollSearch | None:
-        choices = choices_of(problem)
-        return None if choices is None else DollSearch(problem, choices)
-
-    def steps(self, best: Best) -> Steps:
+    def steps(self) -> Steps:
         """Go on until the proof, a chunk of assignments at each step."""
-        self._best, told = best, (self._count, math.inf)
+        record, told = self._record, self._count
         for _ in self._all_dolls():
             work, self._entries = _STEP_SECONDS + self._entries * _ENTRY_SECONDS, 0
-            if told != (state := (self._solved, self._value if self._final else math.inf)):
-                told = state
-                self._offer()
+            if told != self._solved:
+                told = self._solved
                 tables = np.triu(self._choices.pair.min(axis=(1, 3)), 1)[: self._solved].sum()
                 least = self._choices.unary.min(axis=1).sum() + tables + self._dolls[self._solved]
-                best.raise_bound(NAME, self._choices.offset + self._unit * float(least - self._least_gain))
+                record.raise_bound(NAME, self._choices.offset + self._unit * float(least - self._least_gain))
             yield work
-        self._offer()
-        best.conclude(NAME)
+        record.conclude(NAME)
 
     def forecast(self) -> float:
         """How many times the work so far is needed, if the dolls go on growing as the last few have."""
@@ -101,11 +103,13 @@ class DollSearch:
         overrun = done[-1] / done[-1 - min(span, 1)]
         return overrun * math.exp(min(math.log(growth) * (self._solved + 1), 100))
 
-    def _offer(self) -> None:
-        if self._final and self._value < math.inf:
-            values = np.zeros(self._problem.graph.n_nodes + 1)
-            values[self._choices.nodes[np.arange(self._count), self._labels]] = 1
-            self._best.offer(NAME, values)
+    def _offer(self, labels: Labels) -> bool:
+        """Whether the point is feasible. The rows here have their allowance, so it need not be."""
+        literals = literals_of(self._problem)
+        values = np.zeros(literals.n + 1)
+        values[self._choices.nodes[np.arange(self._count), labels]] = 1
+        point = self._problem.complete(literals.point(values))
+        return self._record.offer(NAME, point, ties=True) or self._problem.is_feasible(point)
 
     def _all_dolls(self) -> Iterator[None]:
         unary = self._choices.unary
@@ -118,14 +122,9 @@ class DollSearch:
                 return
             self._dolls[first], self._solved = self._value, first
             self._history.append(self._nodes)
-        self._value += unary[np.arange(self._count), self._labels].sum()
-        if (start := self._best.point) is not None:
-            groups = np.arange(self._count)
-            labels = np.append(start[: self._problem.graph.n_nodes], 0.5)[self._choices.nodes].argmax(axis=1)
-            pairs = self._choices.pair[groups, labels][:, groups, labels]
-            if (value := unary[groups, labels].sum() + np.triu(pairs).sum()) < self._value:
-                self._value, self._labels = value, labels.astype(np.int16)
-        self._final = True
+        value, self._value, self._final = self._value, math.inf, True
+        if self._offer(self._labels):
+            self._value = value + unary[np.arange(self._count), self._labels].sum()
         yield from self._search(0, unary, self._symmetric[1])
 
     def _extend(self, first: int) -> None:
@@ -151,9 +150,20 @@ class DollSearch:
             elif len(states.ahead):
                 stack.append(self._children(states, first, first + len(states.labels), symmetric))
                 yield
-            elif states.spent.min() < self._value:
-                best = states.spent.argmin()
-                self._value, self._labels = float(states.spent[best]), states.labels[:, best]
+            else:
+                for leaf in (
+                    np.argsort(states.spent, kind="stable") if states.spent.min() < self._value else ()
+                ):
+                    if (
+                        states.spent[leaf] >= self._value
+                        or not self._final
+                        or self._offer(states.labels[:, leaf])
+                    ):
+                        break
+                else:
+                    continue
+                if states.spent[leaf] < self._value:
+                    self._value, self._labels = float(states.spent[leaf]), states.labels[:, leaf]
 
     def _children(self, states: _States, first: int, group: int, symmetric: bool) -> Iterator[_States]:
         """In chunks, the assignments of one more group that may still beat the best solution."""
@@ -184,11 +194,12 @@ class DollSearch:
             following += self._pair[group, group + 1 :].take(label, axis=2, mode="clip")
             labels = np.vstack((states.labels.take(parent, axis=1, mode="clip"), label.astype(np.int16)))
             self._nodes, self._entries = self._nodes + len(chunk), self._entries + following.size
-            self._best.nodes += len(chunk)
+            self._record.nodes += len(chunk)
             yield _States(labels, states.spent[parent] + ahead[0].ravel()[chunk], following)
 
     def _cutoff(self) -> float:
-        return float(self._value) - self._least_gain / 2
+        shared = (self._record.cutoff - self._choices.offset) / self._unit if self._final else math.inf
+        return min(float(self._value) - self._least_gain / 2, shared + self._least_gain / 4)
 
     def _obey_rows(self, alive: Bools, labels: Labels, first: int, group: int) -> None:
         weights, limits = self._choices.weights, self._choices.limits

@@ -12,10 +12,11 @@ from typing import Any
 import numpy as np
 
 from pyomo_mlpoly.methods.elimination import compiled
-from pyomo_mlpoly.methods.jobs import Watch
-from pyomo_mlpoly.methods.tables.arithmetic import Arithmetic, Values
-from pyomo_mlpoly.methods.tables.buckets import Bucket, buckets_of, is_contradictory
-from pyomo_mlpoly.methods.tables.flat import (
+from pyomo_mlpoly.search.jobs import Watch
+from pyomo_mlpoly.search.tables.arithmetic import Arithmetic, Values
+from pyomo_mlpoly.search.tables.buckets import Bucket, buckets_of, is_contradictory
+from pyomo_mlpoly.search.tables.flat import (
+    BLOCK,
     INNER,
     Table,
     bit_of,
@@ -27,10 +28,7 @@ from pyomo_mlpoly.methods.tables.flat import (
     slope_table,
     spread,
 )
-from pyomo_mlpoly.methods.tables.network import Network, Scope
-
-# Larger tables are computed in blocks of this many bits, whose temporaries stay in the cache.
-BLOCK = 16
+from pyomo_mlpoly.search.tables.network import Network, Scope
 
 
 class Buffers:

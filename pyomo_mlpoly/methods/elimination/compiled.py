@@ -9,11 +9,11 @@ import numpy as np
 from pyomo_mlpoly.core.arrays import starts_of
 from pyomo_mlpoly.kernels import Kernels
 from pyomo_mlpoly.methods.elimination.kernels import LOW, Folds
-from pyomo_mlpoly.methods.jobs import Watch
-from pyomo_mlpoly.methods.tables.arithmetic import Values
-from pyomo_mlpoly.methods.tables.buckets import Bucket
-from pyomo_mlpoly.methods.tables.flat import Table, bit_of, polynomial_table
-from pyomo_mlpoly.methods.tables.network import Scope
+from pyomo_mlpoly.search.jobs import Watch
+from pyomo_mlpoly.search.tables.arithmetic import Values
+from pyomo_mlpoly.search.tables.buckets import Bucket
+from pyomo_mlpoly.search.tables.flat import Table, bit_of, polynomial_table
+from pyomo_mlpoly.search.tables.network import Scope
 
 KERNELS = Kernels("pyomo_mlpoly.methods.elimination.kernels")
 _RUNS_A_CALL = 1 << 14

@@ -8,11 +8,11 @@ from dataclasses import replace
 
 from pyomo_mlpoly.core.control import Control
 from pyomo_mlpoly.methods.elimination.buckets import Buffers, Case, solve_case
-from pyomo_mlpoly.methods.jobs import run_jobs, workers
-from pyomo_mlpoly.methods.protocol import Steps
-from pyomo_mlpoly.methods.tables.network import Network
-from pyomo_mlpoly.methods.tables.planning import MAX_CONDITIONED, Plan, Schedule
-from pyomo_mlpoly.methods.tables.record import Record
+from pyomo_mlpoly.search.jobs import run_jobs, workers
+from pyomo_mlpoly.search.protocol import Steps
+from pyomo_mlpoly.search.tables.exact_record import ExactRecord
+from pyomo_mlpoly.search.tables.network import Network
+from pyomo_mlpoly.search.tables.planning import MAX_CONDITIONED, Plan, Schedule
 
 NAME = "elimination"
 
@@ -22,7 +22,7 @@ _CHEAP_SPLIT = 1.12
 _PARALLEL_SPLIT = 1.5
 
 
-def eliminate_cases(plan: Plan, record: Record, control: Control) -> Steps:
+def eliminate_cases(plan: Plan, record: ExactRecord, control: Control) -> Steps:
     """Prove the optimum of a plan that fits, a job at each step. Raises ``StoppedError`` at a stop."""
     schedule, control = _schedule(plan, control)
     variables = [*schedule.order.variables, *reversed(schedule.conditioned)]
@@ -35,7 +35,7 @@ def eliminate_cases(plan: Plan, record: Record, control: Control) -> Steps:
     each = plan.seconds_of(schedule) / schedule.cases / workers(control)
     for case, (value, bits) in run_jobs(solve_case, lambda: next(cases, None), control):
         if value != math.inf:
-            record.offer(NAME, int(value), variables, [*bits, *case.values])
+            record.offer(NAME, (int(value), variables, [*bits, *case.values]))
         if record.proved:
             return
         yield each

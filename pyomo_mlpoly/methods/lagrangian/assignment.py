@@ -4,24 +4,23 @@ from __future__ import annotations
 
 import numpy as np
 
-from pyomo_mlpoly.core.arrays import Floats, Ints
+from pyomo_mlpoly.core.arrays import Bools, Floats, Ints
 from pyomo_mlpoly.core.problem import Problem
 from pyomo_mlpoly.kernels.marks import IntMatrix
 from pyomo_mlpoly.methods.lagrangian.assignment_kernels import SWEEPING, Table
 from pyomo_mlpoly.methods.lagrangian.groups import Layout
-from pyomo_mlpoly.methods.lagrangian.quadratic import Costs, Literals
+from pyomo_mlpoly.methods.lagrangian.quadratic import Costs
 from pyomo_mlpoly.methods.lagrangian.records import FREE, NEVER, SideRows
-from pyomo_mlpoly.methods.lagrangian.symmetry import symmetries
+from pyomo_mlpoly.structure.quadratic import Quadratic, quadratic_of
+from pyomo_mlpoly.structure.symmetry import symmetries
 
 
-def assignment_search(
-    problem: Problem, literals: Literals, costs: Costs, side: SideRows, layout: Layout
-) -> tuple[Table, Ints]:
-    row, column, n = layout.row, layout.column, literals.n
+def assignment_search(problem: Problem, costs: Costs, side: SideRows, layout: Layout) -> tuple[Table, Ints]:
+    row, column, n = layout.row, layout.column, len(costs.linear)
     spare = len(row) - n
     pair, own = np.pad(costs.pair, (0, spare)), np.pad(costs.linear, (0, spare))
     apart = (row[:, None] == row) | ((column[:, None] == column) & layout.exclusive)
-    maps = _symmetries(problem, literals, side, layout)
+    maps = _symmetries(quadratic_of(problem), costs.pair[:n, :n] == NEVER, side, layout)
     table = Table(row, column, layout.exclusive, costs.linear, costs.pair, *maps, side)
     cells = np.argsort(row, kind="stable")
     row, own, pair = row[cells], own[cells], np.where(apart, NEVER, pair)[np.ix_(cells, cells)]
@@ -39,24 +38,17 @@ def assignment_search(
 
 
 def _symmetries(
-    problem: Problem, literals: Literals, side: SideRows, layout: Layout
+    form: Quadratic, conflicts: Bools, side: SideRows, layout: Layout
 ) -> tuple[IntMatrix, IntMatrix]:
-    """Those of the rows and of the columns that keep the costs as given, and each cell of a side row."""
-    row, column, graph = layout.row, layout.column, problem.graph
+    """Those of the rows and of the columns that keep the costs, the conflicts and each cell of a side row."""
+    row, column, n = layout.row, layout.column, form.literals.n
     shape = row.max() + 1, column.max() + 1
-    place = row * shape[1] + column
-    used = np.flatnonzero(problem.cost)
-    starts, nodes = graph.members()
-    first, last = nodes[starts[used]], nodes[starts[used + 1] - 1]
-    plain = (literals.sign[first] > 0) & (literals.sign[last] > 0)
+    place = row.astype(np.int64) * shape[1] + column
     costs = np.zeros((shape[0] * shape[1],) * 2)
-    one, other = place[literals.variable[first[plain]]], place[literals.variable[last[plain]]]
-    costs[one, other] = costs[other, one] = problem.cost[used[plain]]
+    costs[np.ix_(place[:n], place[:n])] = np.where(conflicts, np.inf, form.matrix())
     own = np.full(len(costs), -1.0)
-    own[place] = np.unique(costs.diagonal()[place], return_inverse=True)[1]
-    pinned = np.r_[side.variable, literals.variable[first[~plain]], literals.variable[last[~plain]]]
-    pinned = place[pinned[pinned < literals.n]]
-    own[pinned] = -2 - pinned
+    own[place] = np.unique(np.pad(form.linear, (0, len(place) - n)), return_inverse=True)[1]
+    own[place[side.variable]] = -2 - place[side.variable]
     table: Floats = costs.reshape(*shape, *shape)
     table[np.arange(shape[0]), :, np.arange(shape[0])] = 0
     if layout.exclusive:

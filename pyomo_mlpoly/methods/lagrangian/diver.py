@@ -8,11 +8,14 @@ from typing import Any
 
 import numpy as np
 
-from pyomo_mlpoly.core.arrays import Ints
+from pyomo_mlpoly.core.arrays import Floats, Ints
+from pyomo_mlpoly.core.open_nodes import Node
 from pyomo_mlpoly.kernels import Kernels
-from pyomo_mlpoly.methods.lagrangian.quadratic import Literals, Scale
+from pyomo_mlpoly.methods.lagrangian.quadratic import Scale
 from pyomo_mlpoly.methods.lagrangian.records import BOUND, Stack
-from pyomo_mlpoly.methods.tree import Explored, Node
+from pyomo_mlpoly.search.jobs import Watch
+from pyomo_mlpoly.search.tree import Explored
+from pyomo_mlpoly.structure.literals import Literals
 
 _VISIT_SECONDS = 1e-9
 # A call is long enough to pay for Python, and for copying its record in and out.
@@ -26,7 +29,10 @@ _NODE_BYTES, _WASTE = 300, 2
 
 @dataclass(frozen=True, eq=False)
 class Diver:
-    """``module`` has the kernel ``dive(model, stack, cutoff, visits)``. Points have ``width`` values."""
+    """``module`` has the kernel ``dive(model, stack, cutoff, visits)``. Points have ``width`` values.
+
+    If a record's values rest on no symmetry, ``values_at`` says where they start, so that they can be shared.
+    """
 
     module: str
     model: Any
@@ -34,11 +40,12 @@ class Diver:
     literals: Literals
     scale: Scale
     n_columns: int
+    values_at: int | None
 
     def node(self, record: Ints) -> Node:
         return Node(self.scale.bound(int(record[BOUND])), _WASTE * record.nbytes + _NODE_BYTES, record)
 
-    def explore(self, node: Node, cutoff: float) -> Explored:
+    def explore(self, node: Node, cutoff: float, watch: Watch) -> Explored:
         size, limit = len(node.state), self.scale.cutoff(cutoff)
         words, starts = np.empty(_COPIES * size + _SPARE_WORDS, np.int64), np.zeros(_MOST_RECORDS, np.int64)
         words[:size], starts[1] = node.state, size
@@ -51,4 +58,15 @@ class Diver:
         ]
         work = _CALL_SECONDS + _VISIT_SECONDS * visits + _CHILD_SECONDS * len(children)
         work += _WORD_SECONDS * (size + int(starts[depth])) + _OFFER_SECONDS * found * self.n_columns
-        return Explored(children, work, [self.literals.point(stack.point)] if found else (), nodes)
+        points = [self.literals.point(stack.point)] if found else []
+        return Explored(children, work, points, nodes, self._box(children))
+
+    def _box(self, children: list[Node]) -> tuple[Floats, Floats] | None:
+        if self.values_at is None or not children:
+            return None
+        values = np.array([child.state[self.values_at : self.values_at + self.width] for child in children])
+        ends = (
+            self.literals.point((values == 1).all(axis=0) * 1.0),
+            self.literals.point((values != 0).any(axis=0) * 1.0),
+        )
+        return np.minimum(*ends), np.maximum(*ends)

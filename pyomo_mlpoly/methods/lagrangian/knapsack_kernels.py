@@ -43,8 +43,6 @@ _FIELD, _VECTOR, _LANES = MOST_VARIABLES**2 + 208, MOST_VARIABLES + 48, 8
 Y, U, UT, V, Q = (field * _FIELD for field in range(5))
 X, MULTIPLIERS, A, NET, SUMS, SLOPE, MEAN = (vector * _VECTOR for vector in (0, 1, 9, 11, 13, 15, 16))
 _ALL_VECTORS = 17 * _VECTOR
-# The lines of the matrix ``room``, in double precision. The first four have one for each row.
-WEIGHT, PRICE, LIMIT, PACE, LINEAR, REDUCED, OFF, ON, _LINES = 0, 2, 4, 6, 8, 9, 10, 11, 12
 _HUGE = 1e30
 
 # A round's steps outweigh its bound. Each goes this much further than a plain one; 2 would not converge.
@@ -81,27 +79,75 @@ class Knapsack(NamedTuple):
     side: SideRows
 
 
+class Room(NamedTuple):
+    """A node's work space, in double precision. The matrices have a line for each of the two rows.
+
+    ``limit`` and ``pace`` are of a row's lower and upper side. ``off`` and ``on`` are what setting each
+    variable to 0 and to 1 adds to the bound.
+    """
+
+    weight: Matrix
+    price: Matrix
+    limit: Matrix
+    pace: Matrix
+    linear: Floats
+    reduced: Floats
+    off: Floats
+    on: Floats
+
+
+class Memory(NamedTuple):
+    """The stack's words, as each of the types that a record holds."""
+
+    words: Ints
+    floats: Floats
+    singles: Singles
+
+
+class Record(NamedTuple):
+    """The parts of one record. Its head is whole numbers up to ROUNDS, and floats from there on."""
+
+    counts: Ints
+    head: Floats
+    values: Ints
+    live: Ints
+    linear: Floats
+    iterate: Singles
+
+
+@kernel
+def _record(memory: Memory, start: int, n: int) -> Record:
+    words, floats, first, m = memory.words, memory.floats, start + HEAD + n, memory.words[start + LIVE]
+    return Record(
+        words[start:],
+        floats[start:],
+        words[start + HEAD : first],
+        words[first : first + m],
+        floats[first + m :],
+        memory.singles[2 * (first + 2 * m) :],
+    )
+
+
 @kernel
 def dive(model: Knapsack, stack: Stack, cutoff: int, visits: int) -> None:
     words, starts, counts, n = stack.words, stack.starts, stack.counts, len(stack.point)
-    floats, singles = words.view(np.float64), words.view(np.float32)
+    memory, most = Memory(words, words.view(np.float64), words.view(np.float32)), words[LIVE]
     fields, vectors = np.empty(5 * _FIELD, np.float32), np.empty(_ALL_VECTORS, np.float32)
-    room, kept = np.empty((_LINES, words[LIVE] + 2)), np.empty(words[LIVE], np.int64)
-    pair = np.empty(words[LIVE] ** 2)
+    of_rows, own = np.empty((8, most + 2)), np.empty((4, most))
+    room = Room(of_rows[:2], of_rows[2:4], of_rows[4:6], of_rows[6:], own[0], own[1], own[2], own[3])
+    pair, kept = np.empty(most**2), np.empty(most, np.int64)
     while counts[DEPTH] and counts[VISITS] < visits and not counts[FOUND]:
         depth = counts[DEPTH]
         start, end = starts[depth - 1], starts[depth]
         if depth + 2 > len(starts) or 2 * end - start > len(words):
             return
-        node, head, values = words[start:], floats[start:], words[start + HEAD : start + HEAD + n]
+        node, head, values, live, linear, packed = _record(memory, start, n)
         if node[BOUND] >= cutoff or not propagate(model.side, values, counts):
             counts[DEPTH] -= 1
             continue
-        first, old = start + HEAD + n, node[LIVE]
-        m = node[LIVE] = _settle(
-            model, head, values, words[first : first + old], floats[first + old :], room, kept
-        )
-        live, packed = words[first : first + m], singles[2 * (first + 2 * old) :]
+        old = len(live)
+        m = node[LIVE] = _settle(model, head, values, live, linear, room, kept)
+        shrunk, live = _record(memory, start, n), live[:m]
         _load(model.pair, packed, old, live, kept, fields, vectors, pair)
         if not _load_rows(model.weight, model.grain, head, live, vectors, room):
             counts[DEPTH] -= 1
@@ -129,9 +175,7 @@ def dive(model: Knapsack, stack: Stack, cutoff: int, visits: int) -> None:
             counts[DEPTH] -= 1
             continue
         end = starts[depth] = (
-            first
-            + 2 * m
-            + _store(m, fields, vectors, room, floats[first + m :], singles[2 * (first + 2 * m) :])
+            start + HEAD + n + 2 * m + _store(m, fields, vectors, room, shrunk.linear, shrunk.iterate)
         )
         node[ROUNDS] += 1
         gain, head[RECORD] = bound - head[RECORD], max(head[RECORD], bound)
@@ -153,7 +197,7 @@ def dive(model: Knapsack, stack: Stack, cutoff: int, visits: int) -> None:
             if head[LOW] < head[HIGH] and doubt < _DOUBT_SHARE * gap:
                 split = min(np.floor(count), head[HIGH] - 1) if count > head[LOW] else head[LOW]
                 below, above = (end, start) if count < split + 0.5 else (start, end)
-                floats[below + HIGH], floats[above + LOW] = split, split + 1
+                memory.floats[below + HIGH], memory.floats[above + LOW] = split, split + 1
             else:
                 nearer = vectors[MEAN + pick] > 0.5
                 words[end + HEAD + live[pick]], values[live[pick]] = nearer, not nearer
@@ -169,7 +213,7 @@ def _padded(m: int) -> int:
 
 @helper
 def _settle(
-    model: Knapsack, head: Floats, values: Ints, live: Ints, linear: Floats, room: Matrix, kept: Ints
+    model: Knapsack, head: Floats, values: Ints, live: Ints, linear: Floats, room: Room, kept: Ints
 ) -> int:
     """Take the variables that are fixed by now out of the costs and limits. Returns how many are left."""
     m = 0
@@ -185,7 +229,7 @@ def _settle(
                 head[LOW + r] -= model.weight[r, live[i]]
                 head[HIGH + r] -= model.weight[r, live[i]]
     for i in range(m):
-        live[i], room[LINEAR, i] = live[kept[i]], linear[kept[i]]
+        live[i], room.linear[i] = live[kept[i]], linear[kept[i]]
     return m
 
 
@@ -220,49 +264,47 @@ def _load(
 
 
 @helper
-def _load_rows(
-    weight: Matrix, grain: float, head: Floats, live: Ints, vectors: Singles, room: Matrix
-) -> bool:
+def _load_rows(weight: Matrix, grain: float, head: Floats, live: Ints, vectors: Singles, room: Room) -> bool:
     """False if a row cannot hold. Under a fixed count the knapsack is made orthogonal to it, for speed."""
     m, overlap, length = len(live), 0.0, 0.0
     for r in range(2):
         least, most = 0.0, 0.0
         for i in range(m):
-            room[WEIGHT + r, i] = a = weight[r, live[i]]
+            room.weight[r, i] = a = weight[r, live[i]]
             least, most = least + min(a, 0.0), most + max(a, 0.0)
-            overlap, length = overlap + r * a * room[WEIGHT, i], length + (1 - r) * a * a
-        room[PACE + r, 0], room[PACE + r, 1] = head[LOW + r] > least, head[HIGH + r] < most
-        room[LIMIT + r, 0] = head[LOW + r] = max(head[LOW + r], least)
-        room[LIMIT + r, 1] = head[HIGH + r] = min(head[HIGH + r], most)
+            overlap, length = overlap + r * a * room.weight[0, i], length + (1 - r) * a * a
+        room.pace[r, 0], room.pace[r, 1] = head[LOW + r] > least, head[HIGH + r] < most
+        room.limit[r, 0] = head[LOW + r] = max(head[LOW + r], least)
+        room.limit[r, 1] = head[HIGH + r] = min(head[HIGH + r], most)
         if head[LOW + r] > head[HIGH + r]:
             return False
     shift = np.floor(overlap / length / grain) * grain if head[LOW] == head[HIGH] and length > 0 else 0.0
     if shift:
-        room[PACE, 0] = room[PACE, 1] = 1
-    room[LIMIT + 1, 0] -= shift * head[LOW]
-    room[LIMIT + 1, 1] -= shift * head[LOW]
+        room.pace[0, 0] = room.pace[0, 1] = 1
+    room.limit[1, 0] -= shift * head[LOW]
+    room.limit[1, 1] -= shift * head[LOW]
     for i in range(_padded(m)):
         if i >= m:
             for k in range(_ALL_VECTORS // _VECTOR):
                 vectors[k * _VECTOR + i] = 0
             continue
-        room[WEIGHT + 1, i] -= shift * room[WEIGHT, i]
-        vectors[A + i], vectors[A + _VECTOR + i] = room[WEIGHT, i], room[WEIGHT + 1, i]
+        room.weight[1, i] -= shift * room.weight[0, i]
+        vectors[A + i], vectors[A + _VECTOR + i] = room.weight[0, i], room.weight[1, i]
         for side in range(2 if shift != head[SHIFT] else 0):
             own = vectors[MULTIPLIERS + 2 * side * _VECTOR + i :]
             net = own[0] - own[_VECTOR] + (shift - head[SHIFT]) * (own[4 * _VECTOR] - own[5 * _VECTOR])
             own[0], own[_VECTOR] = max(net, 0.0), max(-net, 0.0)
         for k in range(VECTORS - 1):
-            vectors[MULTIPLIERS + k * _VECTOR + i] *= room[PACE + k // 4, 1 - k % 2]
+            vectors[MULTIPLIERS + k * _VECTOR + i] *= room.pace[k // 4, 1 - k % 2]
     head[SHIFT] = shift
     return True
 
 
 @helper
-def _store(m: int, fields: Singles, vectors: Singles, room: Matrix, linear: Floats, state: Singles) -> int:
+def _store(m: int, fields: Singles, vectors: Singles, room: Room, linear: Floats, state: Singles) -> int:
     """Pack the costs and the iterate into the record. Returns the words that the iterate takes."""
     for i in range(m):
-        linear[i] = room[LINEAR, i]
+        linear[i] = room.linear[i]
         for k in range(VECTORS):
             state[VECTORS * i + k] = vectors[k * _VECTOR + i]
         here, saved = fields[i * _padded(m) :], state[VECTORS * m + PAIR_FIELDS * i * (i - 1) // 2 :]
@@ -273,24 +315,24 @@ def _store(m: int, fields: Singles, vectors: Singles, room: Matrix, linear: Floa
 
 
 @helper
-def _iterate(m: int, fields: Singles, vectors: Singles, room: Matrix, balance: float) -> tuple[float, float]:
+def _iterate(m: int, fields: Singles, vectors: Singles, room: Room, balance: float) -> tuple[float, float]:
     """A round of steps. Returns the paces of x and y, which keep the scaled matrix's norm below 1."""
     x_load, y_load = 3 * m * _PAIR_PACE, 3 * _PAIR_PACE
     for r in range(2):
         squares = 0.0
         for i in range(m):
-            squares += room[WEIGHT + r, i] ** 2
+            squares += room.weight[r, i] ** 2
         for side in range(2):
-            pace = room[PACE + r, side] * _ROW_PACE / squares if squares > 0 else 0.0
-            limit = abs(room[LIMIT + r, side])
+            pace = room.pace[r, side] * _ROW_PACE / squares if squares > 0 else 0.0
+            limit = abs(room.limit[r, side])
             x_load += pace * (limit**2 + (limit + np.sqrt(m * squares)) ** 2)
-            room[PACE + r, side], y_load = pace / balance, y_load + 4 * pace * squares
+            room.pace[r, side], y_load = pace / balance, y_load + 4 * pace * squares
     x_pace, y_pace = balance / (2 * x_load), balance / (2 * y_load)
     # The first pass moves nothing. It adds up the pairs in the rows.
     for step in range(_STEPS + 1):
         stride = Single(_STRIDE if step else 0)
         for i in range(m):
-            vectors[SLOPE + i] = room[LINEAR, i]
+            vectors[SLOPE + i] = room.linear[i]
             if not step:
                 vectors[MEAN + i] = vectors[SUMS + i] = vectors[SUMS + _VECTOR + i] = 0
         for r in range(2):
@@ -313,7 +355,7 @@ def _movement(
     kept: Ints,
     fields: Singles,
     vectors: Singles,
-    room: Matrix,
+    room: Room,
     x_pace: float,
     y_pace: float,
     dual_pace: float,
@@ -323,7 +365,7 @@ def _movement(
     for i in range(m):
         primal += (vectors[X + i] - state[VECTORS * kept[i]]) ** 2 / x_pace
         for k in range(VECTORS - 1):
-            pace = room[PACE + k // 4, 1 - k % 2]
+            pace = room.pace[k // 4, 1 - k % 2]
             if pace > 0:
                 dual += (
                     vectors[MULTIPLIERS + k * _VECTOR + i] - state[VECTORS * kept[i] + k + 1]
@@ -349,11 +391,11 @@ def _positive(value: Single) -> Single:
 
 
 @helper
-def _step_row(vectors: Singles, r: int, m: int, room: Matrix, stride: Single) -> None:
+def _step_row(vectors: Singles, r: int, m: int, room: Room, stride: Single) -> None:
     """Move the multipliers of the row's two sides, times each variable and times each complement."""
     row, own = vectors[r * _VECTOR :], vectors[MULTIPLIERS + 4 * r * _VECTOR :]
-    low, high = Single(room[LIMIT + r, 0]), Single(room[LIMIT + r, 1])
-    lift, press = Single(room[PACE + r, 0]), Single(room[PACE + r, 1])
+    low, high = Single(room.limit[r, 0]), Single(room.limit[r, 1])
+    lift, press = Single(room.pace[r, 0]), Single(room.pace[r, 1])
     activity = shared = Single(0)
     for i in range(m):
         activity += row[A + i] * vectors[X + i]
@@ -424,26 +466,26 @@ def _split(here: Singles, j: int, cost: float) -> tuple[float, float, float, flo
 
 
 @helper
-def _bound(m: int, fields: Singles, vectors: Singles, pair: Floats, room: Matrix) -> tuple[float, float]:
+def _bound(m: int, fields: Singles, vectors: Singles, pair: Floats, room: Room) -> tuple[float, float]:
     """The multipliers' bound on the live variables' cost, and the sizes that they add to its terms."""
-    bound, size, reduced = 0.0, 0.0, room[REDUCED]
+    bound, size, reduced = 0.0, 0.0, room.reduced
     for i in range(m):
-        reduced[i] = room[LINEAR, i]
+        reduced[i] = room.linear[i]
     for r in range(2):
-        a, low, high = room[WEIGHT + r], room[LIMIT + r, 0], room[LIMIT + r, 1]
+        a, low, high = room.weight[r], room.limit[r, 0], room.limit[r, 1]
         shared, total, reach = 0.0, 0.0, abs(low) + abs(high)
         for i in range(m):
             own = vectors[MULTIPLIERS + 4 * r * _VECTOR + i :]
             p, q = np.float64(_positive(own[0])), np.float64(_positive(own[_VECTOR]))
             s, t = np.float64(_positive(own[2 * _VECTOR])), np.float64(_positive(own[3 * _VECTOR]))
-            room[PRICE + r, i] = p - s - q + t
+            room.price[r, i] = p - s - q + t
             reduced[i] += (p - s - q + t) * a[i] - high * (p - s) + low * (q - t)
             bound, shared = bound - high * s + low * t, shared + s - t
             total, reach = total + p + q + s + t, reach + abs(a[i])
         size += total * reach
         for i in range(m):
             reduced[i] += shared * a[i]
-    a0, a1, net0, net1 = room[WEIGHT], room[WEIGHT + 1], room[PRICE], room[PRICE + 1]
+    a0, a1, net0, net1 = room.weight[0], room.weight[1], room.price[0], room.price[1]
     for i in range(m):
         here, costs, handed = fields[i * _padded(m) :], pair[i * m :], 0.0
         for j in range(i):
@@ -458,9 +500,9 @@ def _bound(m: int, fields: Singles, vectors: Singles, pair: Floats, room: Matrix
 
 
 @helper
-def _fix(values: Ints, live: Ints, fields: Singles, pair: Floats, room: Matrix, gap: float) -> int:
+def _fix(values: Ints, live: Ints, fields: Singles, pair: Floats, room: Room, gap: float) -> int:
     """Try each value of each variable against every other's best reply. Returns how many are fixed, or -1."""
-    m, fixed, reduced, off, on = len(live), 0, room[REDUCED], room[OFF], room[ON]
+    m, fixed, reduced, off, on = len(live), 0, room.reduced, room.off, room.on
     for i in range(m):
         here, costs, own = fields[i * _padded(m) :], pair[i * m :], reduced[i]
         own_floor = _least(own, 0.0)
@@ -489,7 +531,7 @@ def _tabu_search(
     values: Ints,
     live: Ints,
     vectors: Singles,
-    room: Matrix,
+    room: Room,
     free_at: Ints,
     point: Ints,
     cutoff: int,
@@ -498,12 +540,12 @@ def _tabu_search(
 
     Before each move it looks at all the points that one flip would reach. True if one is below the cutoff.
     """
-    m, slope, way, rate, weight = len(live), room[REDUCED], room[OFF], room[ON], room[PRICE:]
+    m, slope, way, rate, weight = len(live), room.reduced, room.off, room.on, room.price
     record, count, load, found = cutoff / model.unit, 0.0, 0.0, False
     for v in range(len(point)):
         point[v] = values[v] == 1
     for i in range(m):
-        point[live[i]], slope[i], way[i], free_at[i] = 0, room[LINEAR, i], 1.0, 0
+        point[live[i]], slope[i], way[i], free_at[i] = 0, room.linear[i], 1.0, 0
         weight[0, i], weight[1, i] = model.weight[0, live[i]], model.weight[1, live[i]]
         rate[i] = 1 / (abs(weight[1, i]) + model.grain)
     for v in range(len(point)):
@@ -546,14 +588,14 @@ def _choose(
     fields: Singles,
     vectors: Singles,
     pair: Floats,
-    room: Matrix,
+    room: Room,
     never: float,
 ) -> tuple[int, float, float]:
     """The free variable whose pairs are least like products, the count, and what all pairs gain by that."""
-    m, mean, merit = len(live), vectors[MEAN:], room[OFF]
+    m, mean, merit = len(live), vectors[MEAN:], room.off
     pick, count, doubt = -1, 0.0, 0.0
     for i in range(m):
-        merit[i], count = 0.0, count + room[WEIGHT, i] * mean[i]
+        merit[i], count = 0.0, count + room.weight[0, i] * mean[i]
         for j in range(i):
             error = mean[i] * mean[j] - fields[Y + i * _padded(m) + j]
             if costs[live[i], live[j]] < never:

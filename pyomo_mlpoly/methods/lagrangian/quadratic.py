@@ -8,42 +8,18 @@ from fractions import Fraction
 
 import numpy as np
 
-from pyomo_mlpoly.core.arrays import Bools, Floats, Ints, gather, owners, starts_of
-from pyomo_mlpoly.core.problem import Problem, row_margins
-from pyomo_mlpoly.core.ranges import node_bounds, rows_within, sums
-from pyomo_mlpoly.core.rows import Rows
+from pyomo_mlpoly.core.arrays import Bools, Ints, gather, owners, starts_of
+from pyomo_mlpoly.core.problem import Problem
+from pyomo_mlpoly.core.ranges import sums
+from pyomo_mlpoly.core.tolerances import ROUNDING
 from pyomo_mlpoly.kernels.marks import IntMatrix
 from pyomo_mlpoly.methods.lagrangian.records import SideRows
+from pyomo_mlpoly.structure.literals import literals_of
+from pyomo_mlpoly.structure.quadratic import quadratic_of
+from pyomo_mlpoly.structure.rows import linear_rows, sides_of
 
 # The costs' sizes add up to less than 2 to this power, which leaves room for complements and for NEVER.
 _COST_BITS = 54
-_EPSILON = 2.0**-52
-
-
-@dataclass(frozen=True, eq=False)
-class Literals:
-    """Node ``v`` is ``shift[v] + sign[v] * x[variable[v]]``. A fixed node has variable ``n`` and no sign."""
-
-    n: int
-    variable: Ints
-    sign: Ints
-    shift: Ints
-
-    @staticmethod
-    def of(problem: Problem) -> Literals:
-        lower, upper = node_bounds(problem)
-        complement, source = problem.complements.T
-        own = lower < upper
-        own[complement] = False
-        n = int(own.sum())
-        variable, sign = np.where(own, np.cumsum(own) - 1, n), own.astype(np.int64)
-        shift = np.where(own, 0, lower).astype(np.int64)
-        variable[complement], sign[complement] = variable[source], -sign[source]
-        shift[complement] = 1 - shift[source]
-        return Literals(n, variable, sign, shift)
-
-    def point(self, values: Ints) -> Floats:
-        return (self.shift + self.sign * np.append(values, 0)[self.variable]).astype(float)
 
 
 @dataclass(frozen=True)
@@ -75,92 +51,29 @@ class Costs:
     scale: Scale
 
     @staticmethod
-    def of(problem: Problem, literals: Literals, spread: float) -> Costs:
-        """A cost beyond ``spread`` puts a point past the cutoff by itself, and is lowered to save digits."""
-        graph, n = problem.graph, literals.n
-        used = np.flatnonzero(problem.cost)
-        cost = np.minimum(problem.cost[used], spread)
+    def of(problem: Problem, best: float) -> Costs:
+        """A cost that puts a point past the ``best`` value by itself is lowered, to save digits."""
+        form = quadratic_of(problem)
+        cost, n = np.concatenate((form.linear, form.weight)), form.literals.n
+        least = math.fsum([form.constant - form.error, *np.minimum(cost, 0).tolist()])
+        cost = np.minimum(cost, 2 * max(best - least, 0) + ROUNDING * abs(least))
         bits = _COST_BITS - math.frexp(float(np.abs(cost).sum()))[1]
-        whole = np.floor(np.ldexp(cost, bits)).astype(np.int64)
-        starts, nodes = graph.members()
-        first, last = nodes[starts[used]], nodes[starts[used + 1] - 1]
-        variable, sign, shift = literals.variable, literals.sign, literals.shift
-        table = np.zeros((n + 1, n + 1), np.int64)
-        np.add.at(table, (variable[first], variable[last]), whole * sign[first] * sign[last])
-        linear = table.diagonal().copy()
-        np.add.at(linear, variable[first], whole * sign[first] * shift[last])
-        np.add.at(linear, variable[last], whole * sign[last] * shift[first])
-        pair = (table + table.T)[:n, :n].copy()
-        np.fill_diagonal(pair, 0)
-        constant = int((whole * shift[first] * shift[last]).sum())
-        offset = Fraction(problem.offset) + constant / Fraction(2) ** bits
-        ceiling = int(np.maximum(whole, 0).sum()) - constant + 1
-        return Costs(linear[:n], pair, Scale(offset, bits, ceiling))
+        whole, pair = np.floor(np.ldexp(cost, bits)).astype(np.int64), np.zeros((n, n), np.int64)
+        pair[form.left, form.right] = pair[form.right, form.left] = whole[n:]
+        offset = Fraction(form.constant) - Fraction(form.error)
+        return Costs(whole[:n].copy(), pair, Scale(offset, bits, int(np.maximum(whole, 0).sum()) + 1))
 
 
-@dataclass(frozen=True, eq=False)
-class Limits:
-    """Each side of each row as ``terms <= upper``, widened by its tolerance and by any sum's rounding.
-
-    ``rows`` is over the problem's columns. ``linear`` is those of them at ``origin``, over the variables.
-    """
-
-    rows: Rows
-    linear: Rows
-    origin: Ints
-
-    @staticmethod
-    def of(problem: Problem, literals: Literals) -> Limits:
-        given = problem.rows
-        flipped = Rows(given.starts, given.columns, -given.values, -given.upper, -given.lower)
-        rows = Rows.stack(given.take(np.isfinite(given.upper)), flipped.take(np.isfinite(flipped.upper)))
-        size = sums(owners(rows.starts), np.abs(rows.values), len(rows))
-        upper = rows.upper + row_margins(rows) + _EPSILON * (2 * np.diff(rows.starts) + 8) * size
-        rows = Rows(rows.starts, rows.columns, rows.values, np.full(len(rows), -np.inf), upper)
-        origin = np.flatnonzero(rows_within(rows, np.arange(problem.graph.n_columns) < problem.graph.n_nodes))
-        sign, shift = literals.sign.astype(float), literals.shift.astype(float)
-        return Limits(rows, rows.take(origin).substitute(literals.variable, sign, shift), origin)
-
-    def conflicts(self, n: int) -> Bools:
-        """The matrix of the pairs of variables that one row does not allow to be 1 together."""
-        rows, row = self.linear, owners(self.linear.starts)
-        room = rows.upper - sums(row, np.minimum(rows.values, 0), len(rows))
-        heavy = np.flatnonzero(2 * rows.values > room[row])
-        conflicts = np.zeros((n, n), bool)
-        for part in np.array_split(heavy, 1 + int(np.diff(rows.starts)[row[heavy]].sum() >> 20)):
-            starts, other = gather(rows.starts, row[part])
-            own = part[owners(starts)]
-            over = rows.values[own] + np.maximum(rows.values[other], 0) > room[row[own]]
-            conflicts[rows.columns[own[over]], rows.columns[other[over]]] = True
-        np.fill_diagonal(conflicts, False)
-        return conflicts | conflicts.T
-
-    def side_rows(self, problem: Problem, literals: Literals, implied: Bools) -> SideRows:
-        """The rows for the kernels to propagate: all but the ``implied`` ones among the linear."""
-        rows = self.rows.take(np.setdiff1d(np.arange(len(self.rows)), self.origin[implied]))
-        starts, nodes = problem.graph.members()
-        term_starts, entries = gather(starts, rows.columns)
-        node = nodes[entries]
-        term, free = owners(term_starts), literals.sign[node] != 0
-        weight = rows.values * (sums(term, ~free & (literals.shift[node] == 0), len(rows.values)) == 0)
-        term_starts, node = starts_of(np.bincount(term[free], minlength=len(weight))), node[free]
-        return SideRows(
-            rows.starts, rows.upper, weight, term_starts, literals.variable[node], 1 - literals.shift[node]
-        )
-
-
-def at_most_one(rows: Rows) -> Bools:
-    """The one-sided rows that say just that at most one of their variables is 1."""
-    least, most = _extremes(rows)
-    return (least > 0) & (most <= rows.upper) & (2 * least > rows.upper)
-
-
-def at_least_one(rows: Rows) -> Bools:
-    return (rows.upper < 0) & (_extremes(rows)[1] <= rows.upper)
-
-
-def _extremes(rows: Rows) -> tuple[Floats, Floats]:
-    least, most = np.full(len(rows), np.inf), np.full(len(rows), -np.inf)
-    np.minimum.at(least, owners(rows.starts), rows.values)
-    np.maximum.at(most, owners(rows.starts), rows.values)
-    return least, most
+def side_rows(problem: Problem, implied: Bools) -> SideRows:
+    """The rows for the kernels to propagate: all but those of ``linear_rows`` that are ``implied``."""
+    literals, (sides, origin) = literals_of(problem), sides_of(problem)
+    rows = sides.take(~np.append(implied, False)[linear_rows(problem).place[origin]])
+    starts, nodes = problem.graph.members()
+    term_starts, entries = gather(starts, rows.columns)
+    node = nodes[entries]
+    term, free = owners(term_starts), literals.sign[node] != 0
+    weight = rows.values * (sums(term, ~free & (literals.shift[node] == 0), len(rows.values)) == 0)
+    term_starts, node = starts_of(np.bincount(term[free], minlength=len(weight))), node[free]
+    return SideRows(
+        rows.starts, rows.upper, weight, term_starts, literals.variable[node], 1 - literals.shift[node]
+    )

@@ -6,7 +6,6 @@ import math
 import sys
 from collections.abc import Generator
 from contextlib import closing
-from dataclasses import replace
 from fractions import Fraction
 
 import numpy as np
@@ -19,19 +18,15 @@ from pyomo_mlpoly.kernels import Kernels
 from pyomo_mlpoly.methods.message_passing.dual import OVERLAP_WORK_PER_ENTRY, Dual
 from pyomo_mlpoly.methods.message_passing.kernels import CAP
 from pyomo_mlpoly.methods.message_passing.regions import Region, joined_to, region_of, second_entries
-from pyomo_mlpoly.methods.message_passing.tabling import MAX_SCOPE, exact_sum, tabled
-from pyomo_mlpoly.methods.outlook import outlook
-from pyomo_mlpoly.methods.protocol import KERNEL_DELAY, Method, Steps, Task
-from pyomo_mlpoly.methods.suspension import Suspension
+from pyomo_mlpoly.methods.message_passing.tabling import exact_sum, tabled
+from pyomo_mlpoly.search.protocol import Method, Steps, Task
+from pyomo_mlpoly.search.suspension import Suspension
 
 KERNELS = Kernels("pyomo_mlpoly.methods.message_passing.kernels")
 
-_LEAST_NODES = 1000  # on fewer, the exact methods need no help in finding the hard part
-_SPARSE = 30  # products to a node; with more, the bound is far from the optimum
-_FAVOURITE, _CONTENDER, _BOUND_ONLY = 30.0, 2.0, 0.2
+_DOUBT = 3000.0  # the forecast once many tables disagree, and the bound is all that it can give
 _SEVERITY = 10  # regions are meant to be easy, so the work on them counts this many times against it
 _HUGE = Fraction(sys.float_info.max)
-_LARGE = 50_000  # factors in all products; from here the others' first steps take longer than loading Numba
 _OFFER_WORK_PER_COLUMN = 1e-7
 _SWEEPS, _MOST_SWEEPS = 6, 60  # in a round: over all the tables, and over the few that still disagree
 _RINGS = 3  # of tables around those that disagree, from which costs can flow in
@@ -49,16 +44,7 @@ class MessagePassing(Method):
 
     def __init__(self, task: Task) -> None:
         super().__init__(task)
-        problem, graph = task.problem, task.problem.graph
-        whole = graph.rank <= MAX_SCOPE and np.diff(problem.rows.starts).max(initial=0) <= 1 << MAX_SCOPE
-        if graph.n_nodes < _LEAST_NODES or not graph.n_edges:
-            self.promise = 0.0
-        elif whole and graph.n_edges <= _SPARSE * graph.n_nodes:
-            self.promise = _FAVOURITE
-        else:  # of a large problem beyond degree two, nothing else gives a bound soon
-            self.promise = _CONTENDER if graph.rank > 2 else _BOUND_ONLY
-        self.delay = KERNEL_DELAY if len(graph.nodes) < _LARGE else 0.0
-        self._unit, self._offered = 1.0, math.inf
+        self._unit, self._offered, self.forecast = 1.0, math.inf, 0.0
 
     @classmethod
     def refusal(cls, task: Task) -> str | None:
@@ -75,7 +61,7 @@ class MessagePassing(Method):
 
     def _built(self) -> Generator[float, None, Dual | None]:
         task, kernels = self.task, KERNELS.load()
-        made = yield from tabled(task.problem, task.best.step, task.control.memory, kernels)
+        made = yield from tabled(task.problem, task.record.precision.step, task.control.memory, kernels)
         if made is None:
             return None
         self._unit = made.unit
@@ -86,7 +72,7 @@ class MessagePassing(Method):
     def _passed(self, dual: Dual) -> Generator[float, None, bool]:
         """Pass messages while that pays. True if the rest is a matter for the regions."""
         order, whole_work = dual.schedule(np.ones(dual.graph.n_edges, bool))
-        work, promise = whole_work, self.promise
+        work = whole_work
         while True:
             before = dual.constant
             yield from dual.sweep(order, work, min(int(_SWEEPS * whole_work / (work or 1)), _MOST_SWEEPS))
@@ -95,7 +81,7 @@ class MessagePassing(Method):
             residuals = dual.residuals()
             troubled, gap = residuals > 0, exact_sum(residuals)
             yield from self._offer(dual, dual.constant + gap, dual.constant)
-            if not gap or self.task.best.ended:
+            if not gap or self.task.record.ended:
                 return False
             # Broken rows would make any gain look small.
             allowed = residuals < math.isqrt(CAP * int(np.median(residuals[troubled])))
@@ -103,7 +89,7 @@ class MessagePassing(Method):
             is_local = troubled.mean() <= _LOCAL or self.task.forced
             if gain < (_PROGRESS if is_local else _STALL):
                 return bool(is_local)
-            self.promise = promise if is_local or gain >= _PROGRESS else min(promise, _BOUND_ONLY)
+            self.forecast = 0.0 if is_local or gain >= _PROGRESS else _DOUBT
             for _ in range(_RINGS):
                 troubled = dual.around(troubled)
             order, work = dual.schedule(troubled)
@@ -115,7 +101,7 @@ class MessagePassing(Method):
         new = residuals > 0
         doubtful = second_entries(dual) <= _UNDECIDED * np.median(residuals[new])
         inside, paid, slack = np.zeros(len(new), bool), np.zeros(len(new), np.int64), 0
-        while new.any() and not self.task.best.ended:
+        while new.any() and not self.task.record.ended:
             new = joined_to(dual.graph, dual.around(new) | (doubtful & ~inside), new)
             inside |= new
             if inside.mean() > _LARGEST_REGIONS and not self.task.forced:
@@ -140,32 +126,30 @@ class MessagePassing(Method):
             new = (residuals > 0) & ~inside
 
     def _solved(self, region: Region, start: Bools) -> Generator[float, None, Result]:
-        """The automatic solver's result, in steps. The longer it takes, the less this method promises."""
-        results, promise, before = [Result(Status.TIME_LIMIT)], self.promise, self.spent
+        """The automatic solver's result, in steps."""
+        results, before = [Result(Status.TIME_LIMIT)], self.spent
 
         def work(control: Control) -> Result:
-            exactly = replace(control.silent(), rel_gap=0.0)
+            exactly = control.silent().exact()
             results.append(self.task.solve(region.problem, exactly, start.astype(float)))
             return Result(Status.TIME_LIMIT, nodes=results[-1].nodes)
 
         with closing(Suspension(self.NAME, self.task, work).steps()) as steps:
             for cost in steps:
-                self.promise = min(
-                    promise, max(_CONTENDER, promise * outlook(_SEVERITY * (self.spent - before)))
-                )
+                self.forecast = min(_SEVERITY * (self.spent - before), _DOUBT / 10)
                 yield cost
         return results[-1]
 
     def _gap(self, dual: Dual) -> int:
         """A cost in the tables that no better point than the best has room for."""
-        best, offset = self.task.best, self.task.problem.offset
-        if best.point is None:
+        record, offset = self.task.record, self.task.problem.offset
+        if record.target == math.inf:
             return CAP
         return min(
             CAP,
             max(
                 1,
-                math.ceil((Fraction(best.objective) - Fraction(offset)) / Fraction(self._unit))
+                math.ceil((Fraction(record.target) - Fraction(offset)) / Fraction(self._unit))
                 - dual.constant,
             ),
         )
@@ -175,17 +159,17 @@ class MessagePassing(Method):
         work = dual.pass_work
         if value < self._offered:
             self._offered = value
-            self.task.best.offer(self.NAME, dual.values.astype(float))
+            self.task.record.offer(self.NAME, dual.values.astype(float))
             work += _OFFER_WORK_PER_COLUMN * self.task.problem.graph.n_columns
         self._raise_bound(bound)
         yield work
 
     def _raise_bound(self, units: int) -> None:
-        best = self.task.best
+        record = self.task.record
         exact = Fraction(self.task.problem.offset) + units * Fraction(self._unit)
         exact = min(max(exact, -_HUGE), _HUGE)
         bound = float(exact) if float(exact) <= exact else math.nextafter(float(exact), -math.inf)
-        if bound >= best.cutoff:
-            best.conclude(self.NAME)
+        if bound >= record.cutoff:
+            record.conclude(self.NAME)
         elif exact > -_HUGE:
-            best.raise_bound(self.NAME, bound)
+            record.raise_bound(self.NAME, bound)

@@ -14,8 +14,8 @@ from typing import Any
 import numpy as np
 
 from pyomo_mlpoly.core.arrays import Floats, Ints, gather, owners, starts_of
-from pyomo_mlpoly.core.problem import Problem, row_margins
-from pyomo_mlpoly.core.ranges import node_bounds, sums
+from pyomo_mlpoly.core.problem import Problem
+from pyomo_mlpoly.core.ranges import node_bounds
 from pyomo_mlpoly.core.rows import Rows
 from pyomo_mlpoly.methods.message_passing.kernels import CAP, Holders, Tables, Terms
 
@@ -27,7 +27,6 @@ _WORK_PER_SET = 1e-7
 _COST_BITS = 40  # the largest cost in units: fine enough for nine digits of a sum, and far below CAP
 _TOTAL_BITS = 60  # all the costs together, so that no sum of them overflows
 _FRACTION_BITS = 16  # the units in one step of the objective, since tables share costs in fractions
-_ROW_ROUNDING = 1e-12  # of a row's coefficients: more than any order of summing them can differ by
 
 
 @dataclass(frozen=True, eq=False)
@@ -122,7 +121,7 @@ def _short_rows(problem: Problem, terms: Terms) -> tuple[Rows, Terms]:
     counts = np.bincount(row, minlength=len(rows))
     short = (counts > 0) & (counts <= MAX_SCOPE)
     rows = rows.take(short)
-    margin = row_margins(rows) + _ROW_ROUNDING * sums(owners(rows.starts), np.abs(rows.values), len(rows))
+    margin = rows.allowance()
     forgiving = Rows(rows.starts, rows.columns, rows.values, rows.lower - margin, rows.upper + margin)
     return forgiving, Terms(starts_of(counts[short]), 2 * nodes[short[row]])
 

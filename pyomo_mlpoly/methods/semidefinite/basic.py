@@ -12,15 +12,13 @@ from pyomo_mlpoly.core.control import Control
 from pyomo_mlpoly.core.problem import Problem
 from pyomo_mlpoly.kernels import Kernels
 from pyomo_mlpoly.kernels.marks import Matrix
-from pyomo_mlpoly.methods.best import Best
-from pyomo_mlpoly.methods.protocol import KERNEL_DELAY, Method, Steps, Task
 from pyomo_mlpoly.methods.semidefinite.iterate import random_vectors
-from pyomo_mlpoly.methods.spins import spins_of, why_not_quadratic
+from pyomo_mlpoly.search.protocol import Method, Steps, Task
+from pyomo_mlpoly.search.record import Record
+from pyomo_mlpoly.structure.quadratic import spins_of, why_not_quadratic
 
 KERNELS = Kernels("pyomo_mlpoly.methods.semidefinite.sparse_kernels")
 
-# Below this the tree gives a better bound at once, unless local search is forced.
-_FEWEST_NODES = 300
 # The dense part of the factorisation takes 400 MB and some seconds at this size.
 _LARGEST_CORE = 7000
 # Sparse elimination goes on while it removes this share of the rows and the matrix is this sparse.
@@ -34,13 +32,7 @@ _ENTRY_SECONDS, _FLOP_SECONDS, _SPARSE_SECONDS, _STEP_SECONDS = 2.5e-9, 4e-11, 1
 
 class BasicBound(Method):
     NAME, OPTION = "semidefinite bound", "local_search"
-
-    def __init__(self, task: Task) -> None:
-        super().__init__(task)
-        self.promise = (
-            0.0 if task.problem.graph.n_nodes < _FEWEST_NODES else 0.1 if len(task.problem.rows) else 0.5
-        )
-        self.delay = KERNEL_DELAY
+    forecast = 0.0
 
     @classmethod
     def refusal(cls, task: Task) -> str | None:
@@ -48,10 +40,10 @@ class BasicBound(Method):
 
     def steps(self) -> Steps:
         yield from self.needing(KERNELS)
-        yield from bounds(self.task.problem, self.task.control, self.task.best)
+        yield from bounds(self.task.problem, self.task.control, self.task.record)
 
 
-def bounds(problem: Problem, control: Control, best: Best) -> Steps:
+def bounds(problem: Problem, control: Control, record: Record) -> Steps:
     """Raise the bound to ``sum(y) - n d``, once ``C - Diag(y) + d I`` has a Cholesky factor."""
     from scipy.sparse import coo_array, diags
 
@@ -74,7 +66,7 @@ def bounds(problem: Problem, control: Control, best: Best) -> Steps:
         if verdict:
             # A factorisation that goes through is exact for a matrix within n eps of the trace.
             value = float(y.sum()) * (1 + 2.0**-50 * n * n) - 2.0**-50 * float(np.abs(cost.data).sum())
-            best.raise_bound(BasicBound.NAME, spins.constant + scale * value - spins.error)
+            record.raise_bound(BasicBound.NAME, spins.constant + scale * value - spins.error)
         if verdict is not False:
             return
 

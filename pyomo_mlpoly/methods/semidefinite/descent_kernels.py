@@ -6,7 +6,7 @@ Nothing here proves anything, so single precision serves. Vector 0 stands for th
 from __future__ import annotations
 
 import math
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -25,117 +25,124 @@ _ONE = 1 << 26
 _VIOLATION = 0.02
 
 
-@kernel
-def descend(
-    cost: SingleMatrix,
-    forms: SingleMatrix,
-    cuts: IndexMatrix,
-    given: SingleMatrix,
-    multipliers: Singles,
-    pulls: SingleMatrix,
-    penalties: Floats,
-    updates: int,
-    steps: int,
-) -> tuple[float, float]:
-    """Take some steps and then update the multipliers, ``updates`` times.
+class Lagrangian(NamedTuple):
+    """The function that is minimised. ``multipliers`` are those of the cuts.
 
-    Returns the Lagrangian's value and the equations' residual.
     The last forms are the equations, whose multipliers are ``pulls``. ``penalties`` are those of
     the odd cuts, the product rows and the equations.
     """
-    n, first_equation, vectors = len(given), len(forms) - len(pulls), _matrix(len(given))
+
+    cost: SingleMatrix
+    forms: SingleMatrix
+    cuts: IndexMatrix
+    multipliers: Singles
+    pulls: SingleMatrix
+    penalties: Floats
+
+
+class Evaluation(NamedTuple):
+    """What the last evaluation left: each form times the vectors, and the multipliers after an update."""
+
+    images: SingleMatrix
+    forces: SingleMatrix
+    multipliers: Singles
+
+
+class History(NamedTuple):
+    """L-BFGS's last moves and changes of the gradient, and each vector's own scale."""
+
+    moves: SingleMatrix
+    changes: SingleMatrix
+    curvature: Floats
+    shares: Floats
+    stiffness: Singles
+
+
+@kernel
+def descend(function: Lagrangian, given: SingleMatrix, updates: int, steps: int) -> tuple[float, float]:
+    """Take some steps from the given vectors and then update the multipliers, ``updates`` times.
+
+    Returns the Lagrangian's value and the equations' residual.
+    """
+    n, forms, pulls = len(given), function.forms, function.pulls
+    vectors, gradient, trial, ahead, way = _matrix(n), _matrix(n), _matrix(n), _matrix(n), _matrix(n)
+    last = Evaluation(_matrix(len(forms)), _matrix(len(forms)), function.multipliers.copy())
+    moves, changes = _matrix(_MEMORY * n), _matrix(_MEMORY * n)
+    history = History(moves, changes, np.zeros(_MEMORY), np.zeros(_MEMORY), np.ones(n, np.float32))
+    first_equation, residual, reach = len(forms) - len(pulls), 0.0, 1.0
     for i in range(n):
         put(vectors, i, row(given, i))
-    gradient, trial, ahead = _matrix(n), _matrix(n), _matrix(n)
-    moves, changes = _matrix(_MEMORY * n), _matrix(_MEMORY * n)
-    images, forces = _matrix(len(forms)), _matrix(len(forms))
-    curvature, shares = np.zeros(_MEMORY), np.zeros(_MEMORY)
-    stiffness, next_multipliers = np.ones(n, np.float32), multipliers.copy()
-    way, residual, reach = _matrix(n), 0.0, 1.0
     for _ in range(updates):
-        value = _lagrangian(
-            cost,
-            forms,
-            cuts,
-            vectors,
-            multipliers,
-            pulls,
-            penalties,
-            gradient,
-            images,
-            forces,
-            next_multipliers,
-        )
+        value = _lagrangian(function, vectors, gradient, last)
         for i in range(n):
             firm = 1.0 + abs(dot(row(gradient, i), row(vectors, i)))
             for r in range(first_equation, len(forms)):
-                firm += 0.5 * penalties[2] * forms[r, i] ** 2
-            stiffness[i] = 1 / firm
+                firm += 0.5 * function.penalties[2] * forms[r, i] ** 2
+            history.stiffness[i] = 1 / firm
         _project(gradient, vectors)
         known, length = 0, 1.0
         for _ in range(steps):
             if length == 1.0:
-                _direction(gradient, moves, changes, curvature, shares, stiffness, reach, known, way)
+                _direction(gradient, history, reach, known, way)
             for i in range(n):
                 moved = plus(row(vectors, i), -length, row(way, i))
                 put(trial, i, scaled(1 / math.sqrt(dot(moved, moved)), moved))
-            tried = _lagrangian(
-                cost,
-                forms,
-                cuts,
-                trial,
-                multipliers,
-                pulls,
-                penalties,
-                ahead,
-                images,
-                forces,
-                next_multipliers,
-            )
+            tried = _lagrangian(function, trial, ahead, last)
             if not tried <= value + 1e-6 * abs(value):
                 length *= 0.3
                 continue
             _project(ahead, trial)
-            first, along, across = known % _MEMORY * n, 0.0, 0.0
-            for i in range(n):
-                move, change = (
-                    plus(row(trial, i), -1, row(vectors, i)),
-                    plus(row(ahead, i), -1, row(gradient, i)),
-                )
-                put(moves, first + i, move)
-                put(changes, first + i, change)
-                put(vectors, i, row(trial, i))
-                put(gradient, i, row(ahead, i))
-                along, across = along + dot(move, change), across + stiffness[i] * dot(change, change)
+            along, across = _accept(history, known % _MEMORY * n, trial, ahead, vectors, gradient)
             if along > 1e-12:
-                curvature[known % _MEMORY], reach, known = 1 / along, along / across, known + 1
+                history.curvature[known % _MEMORY], reach, known = 1 / along, along / across, known + 1
             else:
                 known = 0
             value, length = tried, 1.0
         if length < 1:
-            _lagrangian(
-                cost,
-                forms,
-                cuts,
-                vectors,
-                multipliers,
-                pulls,
-                penalties,
-                ahead,
-                images,
-                forces,
-                next_multipliers,
-            )
-        for c in range(len(cuts)):
-            multipliers[c] = next_multipliers[c]
+            _lagrangian(function, vectors, ahead, last)
+        for c in range(len(function.cuts)):
+            function.multipliers[c] = last.multipliers[c]
         residual = 0.0
         for r in range(len(pulls)):
-            put(pulls, r, row(forces, first_equation + r))
-            residual += dot(row(images, first_equation + r), row(images, first_equation + r))
+            put(pulls, r, row(last.forces, first_equation + r))
+            residual += dot(row(last.images, first_equation + r), row(last.images, first_equation + r))
     for i in range(n):
         put(given, i, row(vectors, i))
-    _multiply(cost, vectors, gradient)
-    value = np.float64(_inner(gradient, 0, vectors))
+    return _estimate(function, vectors, last.images, gradient), math.sqrt(residual)
+
+
+@helper
+def _accept(
+    history: History,
+    first: int,
+    trial: SingleMatrix,
+    ahead: SingleMatrix,
+    vectors: SingleMatrix,
+    gradient: SingleMatrix,
+) -> tuple[float, float]:
+    """Move to the trial, and note the step.
+
+    Returns its products with the gradient's change, and that one's own.
+    """
+    along, across = 0.0, 0.0
+    for i in range(len(vectors)):
+        move, change = plus(row(trial, i), -1, row(vectors, i)), plus(row(ahead, i), -1, row(gradient, i))
+        put(history.moves, first + i, move)
+        put(history.changes, first + i, change)
+        put(vectors, i, row(trial, i))
+        put(gradient, i, row(ahead, i))
+        along, across = along + dot(move, change), across + history.stiffness[i] * dot(change, change)
+    return along, across
+
+
+@helper
+def _estimate(
+    function: Lagrangian, vectors: SingleMatrix, images: SingleMatrix, spare: SingleMatrix
+) -> float:
+    """The Lagrangian without its penalties."""
+    cost, forms, cuts, multipliers, pulls, _ = function
+    _multiply(cost, vectors, spare)
+    value = np.float64(_inner(spare, 0, vectors))
     for c in range(len(cuts)):
         if cuts[c, KIND] != PRODUCT:
             total = zero()
@@ -147,8 +154,8 @@ def descend(
                 row(images, cuts[c, 0]), _joined(row(vectors, 0), vectors, cuts[c, 1])
             )
     for r in range(len(pulls)):
-        value += dot(row(pulls, r), row(images, first_equation + r))
-    return value, math.sqrt(residual)
+        value += dot(row(pulls, r), row(images, len(forms) - len(pulls) + r))
+    return value
 
 
 @kernel
@@ -174,18 +181,9 @@ def _inner(many: SingleMatrix, first: int, way: SingleMatrix) -> np.float32:
 
 
 @helper
-def _direction(
-    gradient: SingleMatrix,
-    moves: SingleMatrix,
-    changes: SingleMatrix,
-    curvature: Floats,
-    shares: Floats,
-    stiffness: Singles,
-    reach: float,
-    known: int,
-    way: SingleMatrix,
-) -> None:
+def _direction(gradient: SingleMatrix, history: History, reach: float, known: int, way: SingleMatrix) -> None:
     """The two loops of L-BFGS."""
+    moves, changes, curvature, shares, stiffness = history
     n, oldest = len(way), max(known - _MEMORY, 0)
     for i in range(n):
         put(way, i, row(gradient, i))
@@ -235,19 +233,11 @@ def _pull(gradient: SingleMatrix, literal: int, force: Any) -> None:
 
 @helper
 def _lagrangian(
-    cost: SingleMatrix,
-    forms: SingleMatrix,
-    cuts: IndexMatrix,
-    vectors: SingleMatrix,
-    multipliers: Singles,
-    pulls: SingleMatrix,
-    penalties: Floats,
-    gradient: SingleMatrix,
-    images: SingleMatrix,
-    forces: SingleMatrix,
-    next_multipliers: Singles,
+    function: Lagrangian, vectors: SingleMatrix, gradient: SingleMatrix, last: Evaluation
 ) -> float:
-    """The value, the gradient, and the multipliers that an update would give."""
+    """The value. The gradient and the evaluation are written in place."""
+    cost, forms, cuts, multipliers, pulls, penalties = function
+    images, forces, next_multipliers = last
     _multiply(cost, vectors, gradient)
     _multiply(forms, vectors, images)
     value = 0.0

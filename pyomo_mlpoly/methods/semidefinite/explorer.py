@@ -6,10 +6,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from pyomo_mlpoly.core.open_nodes import Node
 from pyomo_mlpoly.methods.semidefinite.iterate import Iterate, merged
 from pyomo_mlpoly.methods.semidefinite.model import Model
-from pyomo_mlpoly.methods.spins import signs
-from pyomo_mlpoly.methods.tree import Explored, Node
+from pyomo_mlpoly.search.jobs import Watch
+from pyomo_mlpoly.search.tree import Explored
+from pyomo_mlpoly.structure.quadratic import signs
 
 # The dual trails the estimate by about this much for each spin, after this many polishes.
 LEAD, POLISHES = 0.02, 2
@@ -25,10 +27,10 @@ class Explorer:
     model: Model
     seed: int
 
-    def explore(self, node: Node, cutoff: float) -> Explored:
+    def explore(self, node: Node, cutoff: float, watch: Watch) -> Explored:
         model, is_root = self.model, node.state.merge == (0, 0)
         state = node.state if node.state.values else merged(model, node.state)
-        work = 2e-4 + 5e-9 * model.spins.n**2 + 1e-8 * len(model.rows.values)
+        work = 2e-4 + 5e-9 * model.spins.n**2 + (model.propagator.round_work if model.propagator else 0)
         if state is None:
             return Explored((), work)
         if len(state.vectors) == 1:

@@ -8,12 +8,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from pyomo_mlpoly.core.arrays import Floats, Ints
+from pyomo_mlpoly.core.result import Infeasible
 from pyomo_mlpoly.core.tolerances import ROUNDING
 from pyomo_mlpoly.kernels import Kernels
 from pyomo_mlpoly.kernels.marks import WIDTH, IndexMatrix, Matrix, SingleMatrix, Singles
 from pyomo_mlpoly.methods.semidefinite.cuts import COLUMNS, KIND, PRODUCT, SIZE, TIGHT
+from pyomo_mlpoly.methods.semidefinite.descent_kernels import Lagrangian
 from pyomo_mlpoly.methods.semidefinite.model import Model
-from pyomo_mlpoly.methods.spins import composed, renumbered
+from pyomo_mlpoly.structure.quadratic import composed, renumbered
 
 DESCENT = Kernels("pyomo_mlpoly.methods.semidefinite.descent_kernels")
 PROOF = Kernels("pyomo_mlpoly.methods.semidefinite.proof_kernels")
@@ -62,14 +64,20 @@ def root_state(model: Model, seed: int) -> State:
 
 def merged(model: Model, state: State) -> State | None:
     """The state after its merge and all that the rows then force, or None if they cannot hold."""
-    proof, rows, (kept, gone) = PROOF.load(), model.rows, state.merge
+    proof, (kept, gone) = PROOF.load(), state.merge
     step = 2 * np.arange(len(state.vectors))
     step[gone >> 1] = kept ^ (gone & 1)
-    if len(rows):
-        literal = composed(state.literal, step)
-        if not proof.propagate(*map(np.array, (rows.starts, rows.columns, rows.values, rows.upper)), literal):
+    if model.propagator is not None:  # under rows, spins are merged only with spin 0, which fixes them
+        literals, literal = model.spins.literals, composed(state.literal, step)[1:]
+        ends = literals.point((literal == 0).astype(float)), literals.point((literal != 1).astype(float))
+        try:
+            lower, upper = (
+                end[literals.nodes] for end in model.propagator.tighten(np.minimum(*ends), np.maximum(*ends))
+            )
+        except Infeasible:
             return None
-        step[state.literal >> 1] = literal ^ (state.literal & 1)
+        fixed = state.literal[1:][lower == upper]
+        step[fixed >> 1] = (lower[lower == upper] == 0) ^ (fixed & 1)
     step, stays = renumbered(step)
     pulls = state.pulls
     if len(model.equations):
@@ -99,7 +107,7 @@ class Iterate:
         self._vectors, self._cuts = state.vectors.copy(), state.cuts.copy()
         self._multipliers = state.multipliers.copy()
         self._penalties, self._residual = np.array(PENALTIES) * (1, 1, state.stiffening), math.inf
-        self._seed, self._has_rows = 1 + (seed + 7919 * len(state.cuts)) % 2**30, len(model.rows) > 0
+        self._seed, self._has_rows = 1 + (seed + 7919 * len(state.cuts)) % 2**30, model.propagator is not None
         self._checked: tuple[Matrix, float, float] | None = None
         self.polished, self.work = False, 0.0
 
@@ -164,8 +172,10 @@ class Iterate:
         n, self._checked = len(self._vectors), None
         entries = n * (n + 2 * len(self._forms))
         self.work += 1e-4 + updates * (steps + 1) * (8e-10 * entries + 1.5e-8 * len(self._cuts) + 5e-8 * n)
-        iterate = self._vectors, self._multipliers, self._pulls, penalties
-        return self._descent.descend(self._single, self._forms, self._cuts, *iterate, updates, steps)
+        function = Lagrangian(
+            self._single, self._forms, self._cuts, self._multipliers, self._pulls, penalties
+        )
+        return self._descent.descend(function, self._vectors, updates, steps)
 
     def _dual(self) -> tuple[Matrix, float, float]:
         """Z and a value with ``s @ cost @ s >= value + s @ Z @ s`` at every solution, and a margin.

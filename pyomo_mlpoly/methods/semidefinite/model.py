@@ -4,18 +4,19 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass, replace
-from itertools import combinations, islice, pairwise
+from itertools import pairwise
 
 import numpy as np
 
-from pyomo_mlpoly.core.arrays import Floats, Ints, owners
-from pyomo_mlpoly.core.precision import common_step
-from pyomo_mlpoly.core.problem import Problem, row_margins
-from pyomo_mlpoly.core.ranges import rows_within
-from pyomo_mlpoly.core.rows import Rows
+from pyomo_mlpoly.core.arrays import Floats
+from pyomo_mlpoly.core.problem import Problem
 from pyomo_mlpoly.kernels.marks import IndexMatrix, Matrix
 from pyomo_mlpoly.methods.semidefinite.cuts import COLUMNS, KIND, MEMBERS, SIZE, TIGHT
-from pyomo_mlpoly.methods.spins import Spins, spins_of
+from pyomo_mlpoly.presolve.substitution import without_edges
+from pyomo_mlpoly.structure.conflicts import conflicts_of
+from pyomo_mlpoly.structure.propagation import Propagator
+from pyomo_mlpoly.structure.quadratic import Spins, spins_of
+from pyomo_mlpoly.structure.rows import linear_rows
 
 MOST_SPINS = 1000
 """Separation keeps an index in ten bits, and a node of this size takes seconds."""
@@ -23,15 +24,14 @@ MOST_SPINS = 1000
 # Forms are dense, so each costs as much as one more spin. Rows beyond these are only propagated.
 _MOST_FORMS = 200
 _MOST_TIGHT_CUTS = 20_000
-_LARGEST_WHOLE = 2.0**40
 
 
 @dataclass(frozen=True, eq=False)
 class Model:
     """At every solution the objective is ``constant + scale * (s @ cost @ s)``, to within ``error``.
 
-    Solutions also have ``equations @ s == 0`` and ``inequalities @ s >= 0``, and meet ``tight`` and
-    the upper limits of ``rows``.
+    Solutions also have ``equations @ s == 0`` and ``inequalities @ s >= 0``, and meet ``tight``. With
+    rows there is a ``propagator``.
     """
 
     spins: Spins
@@ -42,7 +42,7 @@ class Model:
     equations: Matrix
     inequalities: Matrix
     tight: IndexMatrix
-    rows: Rows
+    propagator: Propagator | None
 
     def objective(self, bound: float) -> float:
         """A bound on the objective, from one on ``s @ cost @ s``."""
@@ -54,26 +54,24 @@ class Model:
 
 
 def model_of(problem: Problem) -> Model:
-    """Rows that hold a product are left to the check of each point."""
-    spins, graph = spins_of(problem), problem.graph
-    linear = problem.rows.take(rows_within(problem.rows, np.arange(graph.n_columns) < graph.n_nodes))
-    equations, inequalities, tight = list[Floats](), list[Floats](), list[list[int]]()
-    sides = []
-    for columns, weights, lower, upper in _distinct(linear):
-        row = spins.rows(
-            Rows(np.array([0, len(columns)]), columns, weights, np.array([lower]), np.array([upper]))
-        )
-        sides += [row, replace(row, values=-row.values, upper=-row.lower)]
+    """Rows that hold a product are only propagated."""
+    spins, linear = spins_of(problem), linear_rows(problem)
+    equations, inequalities, tight = list[Floats](), list[Floats](), _conflict_cuts(problem)
+    rows, totals = linear.rows, linear.rows.activity(np.ones(spins.n - 1))
+    for row, (start, end) in enumerate(pairwise(rows.starts.tolist())):
+        # In spins the row is doubled, so that whole numbers stay whole.
         form = np.zeros(spins.n)
-        form[row.columns] = row.values
-        low, high = float(row.lower[0] - form[0]), float(row.upper[0] - form[0])
-        form[0] = 0
+        form[rows.columns[start:end] + 1] = rows.values[start:end]
+        low, high = float(2 * rows.lower[row] - totals[row]), float(2 * rows.upper[row] - totals[row])
         size = float(np.abs(form).sum())
         low, high = max(low, -size), min(high, size)
         if not size or low > high:
             continue
-        if len(tight) < _MOST_TIGHT_CUTS:
-            tight += _tight_cuts(form, low, high)
+        if len(tight) < _MOST_TIGHT_CUTS and _is_short(form, low, high) and size > 2:
+            (members,) = np.nonzero(form)
+            tight.append(
+                [*(2 * members + (form[members] < 0)), *[int(low + high > 0)] * int(abs(low + high) / 2)]
+            )
         if low == high:
             equations.append(_unit(form, -low))
         elif np.count_nonzero(form) > 2 and not _is_short(form, low, high):
@@ -91,35 +89,16 @@ def model_of(problem: Problem) -> Model:
     error = spins.error + 2.0**-50 * (
         (len(equations) + spins.n) * (moved + np.abs(cost).sum()) + abs(constant)
     )
-    rows = Rows.stack(*sides)
     cuts = np.zeros((len(tight), COLUMNS), np.int32)
     for cut, literals in zip(cuts, tight, strict=True):
         cut[: len(literals)], cut[SIZE], cut[KIND] = literals, len(literals), TIGHT
     equal, unequal = (np.array(forms).reshape(-1, spins.n) for forms in (equations, inequalities))
-    limited = rows.take(np.isfinite(rows.upper))
-    return Model(spins, cost / scale, scale, constant, error, equal, unequal, cuts, limited)
-
-
-def _distinct(rows: Rows) -> list[tuple[Ints, Floats, float, float]]:
-    """The rows with their tolerance built in, in whole numbers where possible. Parallel ones merge."""
-    size = np.bincount(owners(rows.starts), np.abs(rows.values), len(rows))
-    room = row_margins(rows) + 2.0**-48 * size * (1 + np.diff(rows.starts))
-    found: dict[bytes, tuple[Ints, Floats, float, float]] = {}
-    limits = zip((rows.lower - room).tolist(), (rows.upper + room).tolist(), strict=True)
-    for (start, end), (lower, upper) in zip(pairwise(rows.starts.tolist()), limits, strict=True):
-        if start == end:
-            continue
-        weights = rows.values[start:end]
-        step = common_step(np.abs(weights))
-        unit = math.copysign(step or np.abs(weights).max(), weights[0])
-        weights, (lower, upper) = weights / unit, sorted((lower / unit, upper / unit))
-        if step and np.abs(weights).sum() < _LARGEST_WHOLE:
-            weights, lower, upper = weights.round(), float(np.ceil(lower)), float(np.floor(upper))
-        columns = rows.columns[start:end]
-        key = columns.tobytes() + weights.tobytes()
-        _, _, low, high = found.get(key, (None, None, lower, upper))
-        found[key] = columns, weights, max(low, lower), min(high, upper)
-    return list(found.values())
+    propagator = (
+        Propagator.of(without_edges(replace(problem, cost=0 * problem.cost)).problem)
+        if len(problem.rows)
+        else None
+    )
+    return Model(spins, cost / scale, scale, constant, error, equal, unequal, cuts, propagator)
 
 
 def _is_short(form: Floats, low: float, high: float) -> bool:
@@ -129,20 +108,12 @@ def _is_short(form: Floats, low: float, high: float) -> bool:
     return bool(units and high - low == 2 and count + middle in (3, MEMBERS))
 
 
-def _tight_cuts(form: Floats, low: float, high: float) -> list[list[int]]:
-    """The row as one tight cut, or a triangle for each pair of spins that it excludes."""
-    (spins,) = np.nonzero(form)
-    literals, sizes = 2 * spins + (form[spins] < 0), np.abs(form[spins])
-    if _is_short(form, low, high):
-        return [literals.tolist() + [int(low + high > 0)] * int(abs(low + high) / 2)]
-    cuts = []
-    for room, negated in ((high + sizes.sum(), 0), (sizes.sum() - low, 1)):
-        heavy = np.flatnonzero(2 * (sizes + sizes.max()) > room).tolist()
-        pairs = (pair for pair in combinations(heavy, 2) if 2 * (sizes[pair[0]] + sizes[pair[1]]) > room)
-        cuts += [
-            [0, literals[i] ^ negated, literals[j] ^ negated] for i, j in islice(pairs, _MOST_TIGHT_CUTS)
-        ]
-    return cuts
+def _conflict_cuts(problem: Problem) -> list[list[int]]:
+    """A triangle with spin 0 for each two literals in conflict."""
+    if not len(conflicts := conflicts_of(problem)):
+        return []
+    pairs = np.argwhere(np.triu(conflicts.matrix))
+    return [[0, a + 2, b + 2] for a, b in pairs[:_MOST_TIGHT_CUTS].tolist() if a >> 1 != b >> 1]
 
 
 def _unit(form: Floats, constant: float) -> Floats:

@@ -6,38 +6,9 @@ import math
 
 import numpy as np
 
-from pyomo_mlpoly.core.arrays import Floats, Ints
+from pyomo_mlpoly.core.arrays import Ints
 from pyomo_mlpoly.kernels.marks import IndexMatrix, Matrix, Singles, kernel
 from pyomo_mlpoly.methods.semidefinite.cuts import KIND, PRODUCT, SIZE
-
-
-@kernel
-def propagate(starts: Ints, spins: Ints, weights: Floats, limits: Floats, literal: Ints) -> bool:
-    """Fix what the rows ``weights @ s <= limit`` force, or return False if one cannot hold.
-
-    Spin v equals ``literal[v]``, which is changed in place; fixed spins are literals of spin 0.
-    """
-    merged, changed = np.zeros(len(literal)), True
-    while changed:
-        changed = False
-        for r in range(len(limits)):
-            for entry in range(starts[r], starts[r + 1]):
-                merged[literal[spins[entry]] >> 1] += weights[entry] * (1 - 2 * (literal[spins[entry]] & 1))
-            room, heaviest, weight = limits[r] - merged[0], 0, 0.0
-            merged[0] = 0
-            for entry in range(starts[r], starts[r + 1]):
-                spin = literal[spins[entry]] >> 1
-                if abs(merged[spin]) > abs(weight):
-                    heaviest, weight = spin, merged[spin]
-                room, merged[spin] = room + abs(merged[spin]), 0
-            if room < 0:
-                return False
-            if 2 * abs(weight) > room:
-                changed = True
-                for v in range(len(literal)):
-                    if literal[v] >> 1 == heaviest:
-                        literal[v] = (literal[v] & 1) ^ (weight > 0)
-    return True
 
 
 @kernel

@@ -10,11 +10,11 @@ from pyomo_mlpoly.core.control import Control, StoppedError
 from pyomo_mlpoly.core.problem import Problem
 from pyomo_mlpoly.core.ranges import least_objective
 from pyomo_mlpoly.errors import MlpolyError
-from pyomo_mlpoly.methods.best import Best
 from pyomo_mlpoly.methods.semidefinite import basic
 from pyomo_mlpoly.methods.semidefinite.iterate import DESCENT, PROOF, Iterate, merged, root_state
 from pyomo_mlpoly.methods.semidefinite.model import MOST_SPINS, model_of
-from pyomo_mlpoly.methods.spins import signs, why_not_quadratic
+from pyomo_mlpoly.search.record import Record
+from pyomo_mlpoly.structure.quadratic import signs, why_not_quadratic
 
 # The rounds end when the last few have added this share of what all have added.
 _LAST_ROUNDS, _STALL, _MOST_ROUNDS = 8, 0.01, 150
@@ -39,10 +39,10 @@ def root_bound(problem: Problem, control: Control) -> float:
 
 
 def _basic(problem: Problem, control: Control) -> float:
-    best = Best(problem, control.silent())
-    for _ in basic.bounds(problem, control, best):
+    record = Record(problem, control.silent())
+    for _ in basic.bounds(problem, control, record):
         control.check()
-    return best.bound
+    return record.bound
 
 
 def _with_cuts(problem: Problem, control: Control) -> float:

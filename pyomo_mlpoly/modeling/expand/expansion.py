@@ -12,6 +12,7 @@ from typing import Any
 
 from pyomo.core import Objective
 
+from pyomo_mlpoly.core.tolerances import ROUNDING
 from pyomo_mlpoly.errors import MlpolyError
 from pyomo_mlpoly.modeling.components import label, sides_of
 from pyomo_mlpoly.modeling.expand.assumptions import Reliance
@@ -28,7 +29,11 @@ _EXACT = 2**53
 
 @dataclass(frozen=True, eq=False)
 class Expanded:
-    """An objective, or the two or three sides of a constraint. A missing bound is None."""
+    """An objective, or the two or three sides of a constraint. A missing bound is None.
+
+    For a solve, ``rest`` has the objective's terms that are in none of its ``squares``, and ``blur`` says how
+    far rounding may have moved those, or a constraint's terms, in multiplying them out.
+    """
 
     component: Any
     sources: tuple[Any, ...]
@@ -36,6 +41,8 @@ class Expanded:
     lifted: list[bool]
     relied: list[Reliance]
     squares: list[Square]
+    rest: Polynomial | None
+    blur: float
 
     @property
     def polynomials(self) -> list[Polynomial]:
@@ -79,6 +86,7 @@ def expansion_of(
     if walker.multiplier.has_complements:
         sides = (polynomial for part in parts.values() for polynomial in part.polynomials)
         squares = [p for part in parts.values() for item in part.squares for p in (item.base, item.square)]
+        squares += [part.rest for part in parts.values() if part.rest]
         settle_complements(walker.atoms.reachable(sides)[0], known, reading.control, squares)
     for part in parts.values():
         reading.control.check()
@@ -128,7 +136,7 @@ def _squares_written(reading: Reading) -> dict[int, list[tuple[Any, Any]]]:
 
 def _expanded(walker: Walker, component: Any, squares: Iterable[tuple[Any, Any]]) -> Expanded:
     sides, lifted, relied, multiplier = [], [], [], walker.multiplier
-    walker.squares = []
+    walker.squares, walker.rest, walker.multiplied, walker.is_inexact = [], None, 0.0, False
     try:
         if component.expr is None:
             raise MlpolyError("it has no expression. Give it one, or deactivate it")
@@ -142,7 +150,9 @@ def _expanded(walker: Walker, component: Any, squares: Iterable[tuple[Any, Any]]
                 relied.append(walker.relied)
                 multiplier.held += min(len(sides[-1] or ()), multiplier.made - made)
                 multiplier.require_room(0)
+        blur = ROUNDING * walker.multiplied * (walker.is_inexact or walker.multiplied > _EXACT)
         for weight, source in squares:
+            walker.rest = None  # the square is among the terms that a transformation wrote
             with suppress(TooManyTermsError):  # the objective is right without
                 walker.note_square(weight, source)
     except MlpolyError as error:
@@ -151,11 +161,12 @@ def _expanded(walker: Walker, component: Any, squares: Iterable[tuple[Any, Any]]
         raise MlpolyError(
             f"In {label(component)}: a coefficient is too large for a float. Scale it."
         ) from None
-    return Expanded(component, sources, sides, lifted, relied, walker.squares)
+    return Expanded(component, sources, sides, lifted, relied, walker.squares, walker.rest, blur)
 
 
 def _check_numbers(walker: Walker, part: Expanded) -> None:
     is_row = len(part.sides) > 1
+    is_blurred = not is_row and (part.blur > 0 or part.rest is not None)
     bounds = [side for side in part.polynomials if is_row and is_constant(side)]
     bodies = [side for side in part.polynomials if not (is_row and is_constant(side))]
     for polynomials, may_be_infinite in ((bounds, True), (walker.atoms.reachable(bodies)[0], False)):
@@ -164,7 +175,7 @@ def _check_numbers(walker: Walker, part: Expanded) -> None:
             if _are_plain(weights if len(weights) < STRIDE else paced(weights, walker.atoms.control)):
                 continue
             for monomial, coefficient in polynomial.items():
-                if fault := _fault(coefficient, may_be_infinite):
+                if fault := _fault(coefficient, may_be_infinite, is_blurred):
                     term = describe_monomial(walker.atoms, monomial)
                     what = f"the coefficient of {term}" if monomial else "a constant"
                     raise MlpolyError(f"In {label(part.component)}: {what} {fault}.")
@@ -176,7 +187,7 @@ def _are_plain(coefficients: Iterable[Any]) -> bool:
     )
 
 
-def _fault(coefficient: Any, may_be_infinite: bool) -> str | None:
+def _fault(coefficient: Any, may_be_infinite: bool, may_round: bool) -> str | None:
     try:
         present = number(coefficient)
     except MlpolyError:
@@ -184,7 +195,7 @@ def _fault(coefficient: Any, may_be_infinite: bool) -> str | None:
     if isinstance(present, int):
         if abs(present) > sys.float_info.max:
             return "is too large for a float. Scale it"
-        if present != float(present):
+        if present != float(present) and not may_round:
             return f"is {present}, which no float holds exactly. Scale it, or use floats to accept rounding"
     elif math.isnan(present) or (math.isinf(present) and not may_be_infinite):
         return f"is {'NaN' if math.isnan(present) else 'infinite'}. Correct its data"

@@ -82,6 +82,9 @@ class Walker:
         self.relied = Reliance()
         self.auxiliaries: dict[int, tuple[Any, Polynomial]] = {}
         self.squares: list[Square] = []
+        self.rest: Polynomial | None = None  # in a solve, the terms of the objective that are in no square
+        self.multiplied = 0.0  # the size of the other terms that were multiplied out, for a solve
+        self.is_inexact = False  # whether one of those is not a whole number
         self._control = reading.control
         self._digits = reading.digits
         self._plain: dict[int, Monomial] = {}  # the free variables that are neither binary nor auxiliary
@@ -109,7 +112,7 @@ class Walker:
 
     def _sum(self, root: Any, keep_named: bool = False, note_squares: bool = False) -> Step[Polynomial]:
         """Constant factors are pushed down to the terms, so that no partial sum is copied."""
-        total, control, multiplier = Sum(), self._control, self.multiplier
+        total, squares, control, multiplier = Sum(), Sum(), self._control, self.multiplier
         made = multiplier.made
         pending: list[tuple[Any, Any]] = [(root, 1)]
         forks: set[int] = set()  # a recurrence that uses these twice would double the walk at each step
@@ -146,8 +149,20 @@ class Walker:
                 self.relied.named.append(node)
                 pending.append((node.expr, scale))
             else:
-                total.add((yield from self._whole(node, scale if note_squares else None)), scale, control)
-                multiplier.require_room(min(len(total.terms), multiplier.made - made))
+                noted, before = len(self.squares), (self.multiplied, self.is_inexact)
+                whole = yield from self._whole(node, scale if note_squares else None)
+                is_square = not self.symbolic and len(self.squares) > noted
+                (squares if is_square else total).add(whole, scale, control)
+                multiplier.require_room(
+                    min(max(len(total.terms), len(squares.terms)), multiplier.made - made)
+                )
+                self.multiplied, self.is_inexact = before  # what was multiplied inside it is part of it
+                if len(whole) > 1 and not (self.symbolic or is_square):
+                    self.multiplied += abs(scale) * sum(map(abs, whole.values()))
+                    self.is_inexact = self.is_inexact or any(scale * weight % 1 for weight in whole.values())
+        if squares.terms:
+            self.rest, total = (rest := total.result(control)), squares
+            total.add(rest, 1, control)
         return total.result(control)
 
     def _add_monomials(self, total: Sum, terms: Sequence[Any], scale: Any) -> list[Any]:

@@ -79,16 +79,15 @@ def compare(model: Any, **options: Any) -> Comparison:
 
 def compare_with_progress(model: Any, options: dict[str, Any], notify: Callable[[str], None]) -> Comparison:
     """As ``compare``, telling ``notify`` the name of each stage as it begins."""
-    from pyomo_mlpoly.solving.reformulations import solve
+    from pyomo_mlpoly.solving.automatic import Written, solve
 
     config = configured(_declared(Standard, _COMPARE_SECONDS), "compare", options)
     compiled = _compiled(model, config.max_terms)
     notify("best solution")
     notes = []
     try:
-        best = solve(
-            compiled.problem, compiled.squares, Control(limit=config.time_limit).within(config.time_limit)
-        )
+        control = Control(limit=config.time_limit).within(config.time_limit)
+        best = solve(compiled.problem, control, written=Written(compiled.squares))
     except SolverFailure as failure:
         best = Result(Status.TIME_LIMIT)
         notes.append(str(failure))

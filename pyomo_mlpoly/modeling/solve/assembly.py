@@ -8,11 +8,12 @@ from itertools import chain, repeat
 
 import numpy as np
 
-from pyomo_mlpoly.core.arrays import Bools, Floats, whole_bounds
+from pyomo_mlpoly.core.arrays import Bools, Floats
 from pyomo_mlpoly.core.control import Control
 from pyomo_mlpoly.core.gates import Gate, Total
 from pyomo_mlpoly.core.problem import Problem
 from pyomo_mlpoly.core.rows import Rows
+from pyomo_mlpoly.core.tolerances import whole_bounds
 from pyomo_mlpoly.errors import MlpolyError
 from pyomo_mlpoly.modeling.expand.atoms import bounds_of
 from pyomo_mlpoly.modeling.expand.expansion import Expanded

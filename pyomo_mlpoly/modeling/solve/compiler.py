@@ -18,6 +18,7 @@ from pyomo_mlpoly.core.rows import Rows
 from pyomo_mlpoly.core.squares import Squares
 from pyomo_mlpoly.defaults import MAX_TERMS
 from pyomo_mlpoly.errors import MlpolyError
+from pyomo_mlpoly.methods.branch_and_cut.linear_route import tight_formulation
 from pyomo_mlpoly.modeling.collector import paused_collector
 from pyomo_mlpoly.modeling.components import active_parts, check_block, check_solvable, is_conditional
 from pyomo_mlpoly.modeling.expand.atoms import bounds_of
@@ -40,7 +41,6 @@ from pyomo_mlpoly.modeling.transform.lifting import Lifting, lift
 from pyomo_mlpoly.modeling.transform.record import Record, added_blocks, definitions, record_of
 from pyomo_mlpoly.modeling.transform.valid_rows import squares_of
 from pyomo_mlpoly.relaxations.standard import standard
-from pyomo_mlpoly.solving.reformulations import tight_formulation
 
 
 class NotLinearError(MlpolyError):
@@ -53,7 +53,8 @@ class Compiled:
 
     ``written`` holds the rows that transformations wrote, where they were asked for.
     ``left`` describes what was left out of ``left_parts``,
-    and ``bounds_objective`` says that the objective is whole.
+    and ``bounds_objective`` says that the objective is whole. In the ``blurred`` parts, multiplying out has
+    rounded some terms.
     """
 
     problem: Problem
@@ -66,6 +67,7 @@ class Compiled:
     bounds_objective: bool
     doubt: str
     squares: Squares | None
+    blurred: list[Expanded]
 
     @cached_property
     def variables(self) -> list[Any]:
@@ -162,6 +164,7 @@ def _compile(model: Any, reading: Reading, strict: bool, with_rows: bool, use_co
         bounds_objective=len(objectives) <= 1 and all(part is not objective for part, _ in left),
         doubt=doubt_message(walker, lifting.gated),
         squares=squares_of(lifting, objective) if objective else None,
+        blurred=[part for part in parts if part.blur],
     )
 
 

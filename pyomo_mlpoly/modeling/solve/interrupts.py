@@ -8,6 +8,8 @@ import sys
 import threading
 from importlib import import_module
 
+from pyomo_mlpoly.core.imports import importing
+
 _DELAY = 0.02  # seconds, ample for the factory to return
 
 
@@ -22,7 +24,8 @@ def import_in_factory(name: str) -> None:
     presses: list[int] = []
     signal.signal(signal.SIGINT, lambda number, _: presses.append(number))
     try:
-        import_module(name)
+        with importing(name):
+            import_module(name)
     finally:
         signal.signal(signal.SIGINT, previous)
         if presses:

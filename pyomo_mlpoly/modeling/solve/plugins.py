@@ -18,6 +18,7 @@ from pyomo.common.config import ConfigDict
 from pyomo.contrib.solver.common.util import NoOptimalSolutionError
 from pyomo.opt import SolverFactory, SolverResults, check_optimal_termination
 
+from pyomo_mlpoly.core.imports import importing
 from pyomo_mlpoly.errors import MlpolyError, OptionError
 from pyomo_mlpoly.modeling.solve import new_interface
 from pyomo_mlpoly.modeling.solve.interrupts import import_in_factory
@@ -126,7 +127,8 @@ class _Solver:
 
         Every outcome is a termination condition, not an exception: check it before using values.
         """
-        from pyomo_mlpoly.modeling.solve.request import Answer, Request, solve
+        with importing("pyomo_mlpoly.modeling.solve.request"):
+            from pyomo_mlpoly.modeling.solve.request import Answer, Request, solve
         from pyomo_mlpoly.modeling.solve.results import solver_results
 
         started, self._values = self._started or time.monotonic(), None

@@ -14,10 +14,10 @@ from pyomo.common.config import ConfigDict
 
 from pyomo_mlpoly.backends import registry
 from pyomo_mlpoly.backends.protocol import SolverFailure
-from pyomo_mlpoly.core.arrays import Floats
 from pyomo_mlpoly.core.control import Control, Progress, StoppedError
 from pyomo_mlpoly.core.result import Result, Status
 from pyomo_mlpoly.kernels import stop_compiling_at_exit
+from pyomo_mlpoly.modeling.solve.digits import audited
 from pyomo_mlpoly.modeling.solve.log import Log
 from pyomo_mlpoly.modeling.solve.present import present_solution
 from pyomo_mlpoly.modeling.solve.routes import Route, route_for, sense_of
@@ -55,24 +55,12 @@ class Answer:
     n_constraints: int = 0
 
 
-class _Stop(threading.Event):
-    """Ends a search after Ctrl-C, or once it has come close enough to its bound."""
-
-    is_close = False
-
-    def is_set(self) -> bool:
-        return self.is_close or self.is_pressed()
-
-    def is_pressed(self) -> bool:
-        return super().is_set()
-
-
 def solve(model: Any, request: Request, report: Callable[[Answer], T]) -> T:
     """What ``report`` makes of the answer. Ctrl-C does not break into it, so it may load the values.
 
     A press that the answer does not tell of goes to the handler that was there before.
     """
-    config, stop = request.config, _Stop()
+    config, stop = request.config, threading.Event()
     if request.backend:
         registry.require(request.backend)
     control = Control(
@@ -82,6 +70,7 @@ def solve(model: Any, request: Request, report: Callable[[Answer], T]) -> T:
         interrupt=stop,
         seed=config.seed,
         limit=config.time_limit,
+        abs_gap=config.abs_gap,
     )
     begun = time.monotonic()
     reading = replace(control, deadline=max(control.deadline, begun + READING_GRACE))
@@ -95,13 +84,13 @@ def solve(model: Any, request: Request, report: Callable[[Answer], T]) -> T:
     is_told = False
     try:
         with control.catching_interrupt():
-            answer = _answer(route, request, control, stop)
+            answer = _answer(model, route, request, control)
             reported = report(answer)
             is_told = answer.result.status is Status.INTERRUPTED
     except SolverFailure as failure:
         raise with_culprit(failure, model, config.max_terms) from None
     finally:
-        if stop.is_pressed() and not is_told:
+        if stop.is_set() and not is_told:
             signal.raise_signal(signal.SIGINT)
     return reported
 
@@ -116,7 +105,7 @@ def _unread(model: Any, started: float) -> Answer:
     return Answer(result, sign, started, values, len(values))
 
 
-def _answer(route: Route, request: Request, control: Control, stop: _Stop) -> Answer:
+def _answer(model: Any, route: Route, request: Request, control: Control) -> Answer:
     compiled = route.compiled
     log = Log(compiled.sign, request.started, request.streams)
 
@@ -125,8 +114,10 @@ def _answer(route: Route, request: Request, control: Control, stop: _Stop) -> An
         if request.listener:
             request.listener(progress, compiled.sign)
 
-    control = replace(control, notify=notify)
-    result = _to_gap(route, control, start_of(compiled), request.config.abs_gap, stop)
+    control, start = replace(control, notify=notify), start_of(compiled)
+    # Tests mark a model whose values are a debug solution, which the record then checks all claims against.
+    starts = (None, start) if getattr(model, "_mlpoly_debug_solution", False) else (start, None)
+    result = audited(compiled, route.search(control, *starts), control)
     log.close(result)
     if control.stopped():
         stop_compiling_at_exit()
@@ -134,21 +125,3 @@ def _answer(route: Route, request: Request, control: Control, stop: _Stop) -> An
     n_variables = sum(variable is not None for variable in compiled.variables)
     n_constraints = len(compiled.problem.rows) + len(compiled.left_parts) - (not compiled.bounds_objective)
     return Answer(result, compiled.sign, request.started, values, n_variables, n_constraints)
-
-
-def _to_gap(route: Route, control: Control, start: Floats | None, abs_gap: float, stop: _Stop) -> Result:
-    """Search until the progress shows the absolute gap. Only the checked result can confirm it."""
-    if not abs_gap:
-        return route.search(control, start)
-
-    def watch(progress: Progress) -> None:
-        control.notify(progress)
-        stop.is_close |= progress.objective - progress.bound <= abs_gap
-
-    result = route.search(replace(control, notify=watch), start)
-    stop.is_close = False
-    if result.objective - result.bound <= abs_gap and result.point is not None:
-        return replace(result, status=Status.OPTIMAL)
-    if result.status is Status.INTERRUPTED and not stop.is_pressed():
-        return route.search(control, start if result.point is None else result.point)
-    return result

@@ -1,7 +1,8 @@
-"""Reads a model, and says which search takes it."""
+"""Reads a model, and hands all that is known of it to the solver."""
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
@@ -9,89 +10,61 @@ from typing import Any
 
 import numpy as np
 from pyomo.common.config import ConfigDict
-from pyomo.core import Objective
 
 from pyomo_mlpoly.backends import registry
-from pyomo_mlpoly.backends.protocol import SolverFailure
 from pyomo_mlpoly.core.arrays import Floats
-from pyomo_mlpoly.core.control import Control, Progress
+from pyomo_mlpoly.core.control import Control
 from pyomo_mlpoly.core.result import Result, Status
 from pyomo_mlpoly.cuts.separator import DEFAULT_FAMILIES
 from pyomo_mlpoly.errors import MlpolyError
-from pyomo_mlpoly.methods.outcome import merged
+from pyomo_mlpoly.methods.branch_and_cut.method import Backend
+from pyomo_mlpoly.methods.scip import ScipSearch
 from pyomo_mlpoly.modeling.solve.compiler import Compiled, NotLinearError, compile_model
-from pyomo_mlpoly.modeling.solve.values import start_of, values_of
-from pyomo_mlpoly.solving import reformulations
+from pyomo_mlpoly.modeling.solve.digits import objective_blur
+from pyomo_mlpoly.modeling.solve.values import objective_of, point_of, values_of
+from pyomo_mlpoly.presolve.square_forms import floor_of
+from pyomo_mlpoly.solving.automatic import Written, solve
 
-_MANY_BITS = 5  # from a range of 16 on, branching on bits sees too little of an integer's size
-# Our own methods settle a model of few such integers within this work, or this share of the time limit.
-_WORK_IN_BITS, _SHARE_IN_BITS = 1.0, 0.2
-_GLANCE = 0.05  # the work with continuous variables, where bits leave us only branch and cut
+# Reading a model again for SCIP, for each of its columns.
+_READING_SECONDS = 1e-5
 
 
 @dataclass(frozen=True)
 class Route:
-    """``search`` takes a control and a start. Its points, like the start, are those of ``compiled``."""
+    """``search`` takes a control, a start and a debug solution. All points are those of ``compiled``."""
 
     compiled: Compiled
-    search: Callable[[Control, Floats | None], Result]
+    search: Callable[[Control, Floats | None, Floats | None], Result]
 
 
 def sense_of(model: Any) -> int:
-    objective = next(model.component_data_objects(Objective, active=True), None)
-    return 1 if objective is None else int(objective.sense)
+    return 1 if (objective := objective_of(model)) is None else int(objective.sense)
 
 
 def route_for(model: Any, backend: str | None, config: ConfigDict, control: Control) -> Route:
     """Without a ``backend`` the method is chosen. ``control`` ends the reading with a ``StoppedError``."""
-    read = partial(compile_model, model, max_terms=config.max_terms, control=control)
     try:
-        compiled = read(with_rows=bool(backend))
+        compiled = compile_model(model, max_terms=config.max_terms, control=control, with_rows=bool(backend))
     except NotLinearError as error:
         if refusal := _why_not_scip(backend, config):
             raise NotLinearError(f"{error} {refusal}") from None
         compiled = None
     if compiled is None:
-        return _on_scip(model, read(strict=False, with_rows=True, digits=False), config)
-    if backend:
-        return Route(compiled, partial(_on_backend, compiled, backend, config))
-    if config.method == "auto" and _has_wide_products(compiled) and registry.available("scip"):
-        on_scip = _on_scip(model, read(strict=False, with_rows=True, digits=False), config)
-        return Route(on_scip.compiled, partial(_in_bits_first, compiled, on_scip, config))
-    return Route(compiled, partial(_automatic, compiled, config))
+        compiled, on_scip = _read_for_scip(model, config, control)
+        return Route(compiled, lambda control, start, _: _with_floor(compiled, on_scip(control, start)))
 
+    def search(control: Control, start: Floats | None, witness: Floats | None) -> Result:
+        written = Written(compiled.squares, *objective_blur(compiled))
+        solving = partial(solve, compiled.problem, start=start, witness=witness)
+        if backend:
+            families = DEFAULT_FAMILIES if config.cuts else ()
+            return solving(control, written=written, backend=Backend(backend, families, compiled.formulation))
+        if compiled.lifting.digits and not compiled.added and registry.available("scip"):
+            written = replace(written, scip=partial(_beside, model, compiled, config))
+        control = replace(control, memory=config.memory_limit, executor=config.executor)
+        return solving(control, written=written, method=config.method)
 
-def _has_wide_products(compiled: Compiled) -> bool:
-    """Whether a wide integer is multiplied by another or by a continuous factor, in its bits."""
-    digits_of = compiled.lifting.atoms.digits_of
-    wide = {bit for bit, digits in digits_of.items() if len(digits.bits) >= _MANY_BITS}
-    if not wide or compiled.added:
-        return False
-    counts = ((sum(atom & ~1 in wide for atom in term), term[0] < 0) for term in compiled.lifting.monomials)
-    return any(count + is_gate > 1 for count, is_gate in counts)
-
-
-def _in_bits_first(
-    in_bits: Compiled, on_scip: Route, config: ConfigDict, control: Control, start: Floats | None
-) -> Result:
-    """A little work by our own methods, and then SCIP from the best point."""
-    is_discrete = all(variable is None or variable.is_integer() for variable in in_bits.variables)
-    budget = min(_WORK_IN_BITS if is_discrete else _GLANCE, _SHARE_IN_BITS * control.limit)
-    try:
-        first = _automatic(in_bits, config, replace(control, budget=budget), start_of(in_bits))
-    except SolverFailure:
-        return on_scip.search(control, start)
-    if first.point is not None:
-        known = {id(variable): x for variable, x in values_of(in_bits, first.point)}
-        nodes = np.array([known.get(id(variable), 0) for variable in on_scip.compiled.variables], dtype=float)
-        first = replace(first, point=(start := on_scip.compiled.problem.complete(nodes)))
-    if first.status not in (Status.TIME_LIMIT, Status.FEASIBLE) or control.stopped():
-        return first
-
-    def notify(progress: Progress) -> None:
-        control.notify(replace(progress, bound=max(progress.bound, first.bound)))
-
-    return merged(first, on_scip.search(replace(control, notify=notify), start))
+    return Route(compiled, search)
 
 
 def _why_not_scip(backend: str | None, config: ConfigDict) -> str:
@@ -104,38 +77,49 @@ def _why_not_scip(backend: str | None, config: ConfigDict) -> str:
     return ""
 
 
-def _on_scip(model: Any, compiled: Compiled, config: ConfigDict) -> Route:
+def _read_for_scip(model: Any, config: ConfigDict, control: Control) -> tuple[Compiled, ScipSearch]:
+    """The model with its integers as they are, and SCIP's search of it."""
     from pyomo_mlpoly.modeling.solve.nonlinear.search import NonlinearSearch
 
+    compiled = compile_model(
+        model, max_terms=config.max_terms, control=control, strict=False, with_rows=True, digits=False
+    )
     for variable in compiled.variables:
         if variable is not None and not (variable.is_continuous() or variable.is_integer()):
             raise MlpolyError(f"The domain of '{variable.name}' is not an interval of reals or integers.")
-    search = NonlinearSearch(model, compiled, cuts="cuts" not in config or config.cuts)
-    squares = compiled.squares if compiled.bounds_objective else None
-
-    def floored(control: Control, start: Floats | None) -> Result:
-        return reformulations.with_floor(search(control, start), compiled.problem, squares, control)
-
-    return Route(compiled, floored)
+    control.check()
+    return compiled, NonlinearSearch(model, compiled, cuts="cuts" not in config or config.cuts)
 
 
-def _automatic(compiled: Compiled, config: ConfigDict, control: Control, start: Floats | None) -> Result:
-    control = replace(control, memory=config.memory_limit, executor=config.executor)
-    return reformulations.solve(
-        compiled.problem, compiled.squares, control, start=start, method=config.method
+def _with_floor(compiled: Compiled, result: Result) -> Result:
+    """SCIP's result, with a bound that is no lower than the objective's squares allow."""
+    if not (compiled.squares and compiled.bounds_objective) or result.status in (
+        Status.INFEASIBLE,
+        Status.UNBOUNDED,
+    ):
+        return result
+    return replace(
+        result, bound=min(max(result.bound, floor_of(compiled.problem, compiled.squares)), result.objective)
     )
 
 
-def _on_backend(
-    compiled: Compiled, backend: str, config: ConfigDict, control: Control, start: Floats | None
+def _beside(
+    model: Any, in_bits: Compiled, config: ConfigDict, control: Control, start: Floats | None
 ) -> Result:
-    families = DEFAULT_FAMILIES if config.cuts else ()
-    return reformulations.on_backend(
-        compiled.problem,
-        compiled.squares,
-        backend,
-        control,
-        formulation=compiled.formulation,
-        families=families,
-        start=start,
-    )
+    """SCIP's search of a model that our own methods see in bits, with the points carried between the two."""
+    compiled, search = _read_for_scip(model, config, control)
+    control.checkpoint(_READING_SECONDS * in_bits.problem.graph.n_columns)
+
+    def carried(point: Floats | None, source: Compiled, target: Compiled) -> Floats | None:
+        if point is None:
+            return None
+        known = {id(variable): x for variable, x in values_of(source, source.problem.complete(point))}
+        return point_of(
+            target, np.array([known.get(id(variable), 0) for variable in target.variables], dtype=float)
+        )
+
+    def checkpoint(work: float, point: Floats | None = None, bound: float = -math.inf) -> None:
+        control.checkpoint(work, carried(point, compiled, in_bits), bound)
+
+    result = search(replace(control, checkpoint=checkpoint), carried(start, in_bits, compiled))
+    return replace(result, point=carried(result.point, compiled, in_bits))

@@ -26,10 +26,13 @@ def start_of(compiled: Compiled) -> Floats | None:
     """The user's values, with 0 for a missing one, or None if no variable has a value."""
     values = np.array([None if item is None else item.value for item in compiled.variables], dtype=float)
     given = np.isfinite(values)
-    if not given.any():
-        return None
+    return point_of(compiled, np.where(given, values, 0)) if given.any() else None
+
+
+def point_of(compiled: Compiled, values: Floats) -> Floats:
+    """The completed point at which the user's variables have these values, each in the place of its node."""
     problem, column = compiled.problem, compiled.lifting.column
-    values = np.clip(np.where(given, values, 0), problem.lower, problem.upper)
+    values = np.clip(values, problem.lower, problem.upper)
     for digits in compiled.lifting.digits:
         bits = bit_values(values[column[(digits.atom,)]] - digits.lower, digits.weights)
         values[[column[(bit,)] for bit in digits.bits]] = bits

@@ -2,21 +2,20 @@
 
 from __future__ import annotations
 
-import math
-from collections import defaultdict
 from collections.abc import Sequence
 from typing import Any
 
-from pyomo_mlpoly.core.problem import FEASIBILITY
+import numpy as np
+
+from pyomo_mlpoly.core.hypergraph import Hypergraph
+from pyomo_mlpoly.core.problem import Problem
 from pyomo_mlpoly.modeling.expand.atoms import Atoms
 from pyomo_mlpoly.modeling.expand.expansion import Expanded, Expansion
 from pyomo_mlpoly.modeling.expand.polynomials import Monomial
 from pyomo_mlpoly.modeling.expand.relations import Row, known_rows
-
-# Pairs of a factor and a row that may be looked at: a few seconds.
-_MOST_WORK = 20_000_000
-# A row counts as broken only if no solver's tolerance would let it pass.
-_MARGIN = 20 * FEASIBILITY
+from pyomo_mlpoly.modeling.solve.assembly import matrix_of
+from pyomo_mlpoly.structure.conflicts import zero_products
+from pyomo_mlpoly.structure.rows import plain_rows
 
 
 def binary_rows(atoms: Atoms, constraints: Sequence[Expanded]) -> list[tuple[Any, Row]]:
@@ -34,39 +33,41 @@ def drop_zero_products(
     expansion: Expansion, parts: Sequence[Expanded], rows: Sequence[tuple[Any, Row]]
 ) -> tuple[int, list[Any]]:
     """Remove each new product whose factors, all at 1, would break a row. Return how many, and those rows."""
-    loads: defaultdict[int, list[tuple[int, float]]] = defaultdict(list)
-    rooms: list[float] = []
-    sources = []
-    for constraint, (lower, body, upper) in rows:
-        for sign, limit in ((1, upper), (-1, -lower)):
-            sizes = [abs(weight) for weight in body.values()]
-            room = limit - math.fsum(min(sign * weight, 0) for weight in body.values())
-            if room < sum(sizes):
-                for (atom,), weight in body.items():
-                    loads[atom + (sign * weight < 0)].append((len(rooms), abs(weight)))
-                rooms.append(room + _MARGIN * max([1, *sizes]))
-                sources.append(constraint)
-    verdicts: dict[Monomial, int | None] = {}
-    work = 0
-
-    def broken_row(monomial: Monomial) -> int | None:
-        nonlocal work
-        used: defaultdict[int, float] = defaultdict(float)
-        for atom in monomial if work < _MOST_WORK else ():
-            work += len(loads.get(atom, ()))
-            for row, load in loads.get(atom, ()):
-                used[row] += load
-                if used[row] > rooms[row]:
-                    return row
-        return None
-
-    for part in parts if loads else ():
-        sides = [side for side, lifted in zip(part.sides, part.lifted, strict=True) if side and lifted]
-        for polynomial in (*sides, *(p for square in part.squares for p in (square.base, square.square))):
-            for monomial in [term for term in polynomial if len(term) > 1 and term not in expansion.known]:
-                if monomial not in verdicts:
-                    verdicts[monomial] = broken_row(monomial)
-                if verdicts[monomial] is not None:
-                    del polynomial[monomial]
-    broken = [row for row in verdicts.values() if row is not None]
-    return len(broken), [sources[row] for row in sorted(set(broken))]
+    sides = [
+        side
+        for part in parts
+        for side, lifted in zip(part.sides, part.lifted, strict=True)
+        if side and lifted
+    ]
+    sides += [p for part in parts for square in part.squares for p in (square.base, square.square)]
+    # Atom 2 i is a binary and 2 i + 1 its complement. A product's continuous factor comes first, and is
+    # negative.
+    products = list(
+        {term: None for side in sides for term in side if len(term) > 1 and term not in expansion.known}
+    )
+    if not (rows and products):
+        return 0, []
+    atoms = sorted(
+        {
+            atom & ~1
+            for term in (*products, *(t for _, row in rows for t in row[1]))
+            for atom in term
+            if atom >= 0
+        }
+    )
+    node: dict[Monomial, int] = {
+        (atom + side,): 2 * place + side for place, atom in enumerate(atoms) for side in (0, 1)
+    }
+    count, matrix = len(node), matrix_of([row for _, row in rows], node, expansion.walker.atoms.control)
+    box = np.zeros(count), np.ones(count), np.ones(count, bool)
+    complements = np.arange(count, dtype=np.int64).reshape(-1, 2)[:, ::-1]
+    problem = Problem(Hypergraph.from_edges(count, []), np.zeros(count), 0.0, *box, matrix, complements)
+    graph = Hypergraph.from_edges(count, ([node[(atom,)] for atom in term if atom >= 0] for term in products))
+    zero, reasons = zero_products(problem, graph)
+    dropped = {products[edge] for edge in np.flatnonzero(zero).tolist()}
+    for side in sides:
+        for term in dropped & side.keys():
+            del side[term]
+    return len(dropped), [
+        rows[row][0] for row in np.flatnonzero(np.isin(plain_rows(problem).place, reasons)).tolist()
+    ]

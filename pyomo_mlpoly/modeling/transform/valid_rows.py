@@ -26,12 +26,14 @@ def squares_of(lifting: Lifting, objective: Expanded) -> Squares | None:
     atoms, column, sign = lifting.atoms, lifting.column, int(objective.component.sense)
     weights, forms, expanded = [], [], []
     cancelled: Polynomial = {}
+    others = objective.rest
     for square in objective.squares:
         atoms.control.check()
         try:
             weight = sign * number(square.weight)
             pair = [{m: w for m, w in numeric(atoms, p).items() if w} for p in (square.base, square.square)]
         except MlpolyError:
+            others = None
             continue
         missing = [term for polynomial in pair for term in polynomial if term and term not in column]
         is_finite = weight * sum(sum(map(abs, polynomial.values())) for polynomial in pair) < 1e300
@@ -45,9 +47,17 @@ def squares_of(lifting: Lifting, objective: Expanded) -> Squares | None:
             weights.append(weight)
             forms.append(pair[0])
             expanded.append(pair[1])
+        else:
+            others = None
     if not weights:
         return None
     graph = lifting.graph
+    if others is not None and all(
+        (atom,) in column for term in others for atom in term if term not in column
+    ):
+        cancelled.update(dict.fromkeys(term for term in others if term and term not in column))
+    else:
+        others = None
     if cancelled:
         edges = [[column[(atom,)] for atom in term] for term in cancelled]
         column = column | {term: graph.n_columns + place for place, term in enumerate(cancelled)}
@@ -57,7 +67,14 @@ def squares_of(lifting: Lifting, objective: Expanded) -> Squares | None:
         constants = np.array([polynomial.pop((), 0) for polynomial in polynomials], dtype=float)
         return matrix_of([(0, polynomial, 0) for polynomial in polynomials], column, atoms.control), constants
 
-    return Squares(graph, np.array(weights, dtype=float), *split(forms), *split(expanded))
+    terms = dict(others if others is not None else {} if atoms.symbolic else objective.polynomials[0])
+    cost, offset = np.zeros(graph.n_columns), sign * float(terms.pop((), 0))
+    terms = {term: weight for term, weight in terms.items() if term in column}
+    cost[[column[term] for term in terms]] = sign * np.array(list(terms.values()), dtype=float)
+    squares = Squares(graph, np.array(weights, dtype=float), *split(forms), *split(expanded), cost, offset)
+    if others is None:  # they can only be had by taking the squares off again
+        cost, offset = squares.multiplied_out(cost, offset, -squares.weights)
+    return replace(squares, rest=cost, rest_offset=offset)
 
 
 def with_rlt(

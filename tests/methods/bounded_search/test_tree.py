@@ -6,11 +6,11 @@ import numpy as np
 import pytest
 
 from pyomo_mlpoly.core.control import Control
-from pyomo_mlpoly.methods.bounded_search.frontier import beam, explore
+from pyomo_mlpoly.methods.bounded_search.frontier import Walk, beam, explore
 from pyomo_mlpoly.methods.bounded_search.pricing import with_prices
 from pyomo_mlpoly.methods.bounded_search.relaxation import Recipe, Relaxation
 from pyomo_mlpoly.methods.bounded_search.tree import Tree
-from pyomo_mlpoly.methods.jobs import Watch
+from pyomo_mlpoly.search.jobs import Watch
 from tests.methods.tables import exact
 from tests.methods.tables.problems import STYLES, dense_problem, exact_minimum, random_problem, shrink
 from tests.support import binary_problem
@@ -34,7 +34,7 @@ def test_any_prices_give_a_valid_bound_and_the_optimum(style, monkeypatch):
         (recipe, unit), minimum = recipe_of(problem, 3), exact_minimum(problem)
         prices = rng.choice([0, 0.01, 0.7, 20], len(Relaxation(recipe).sides))
         tree = Tree(replace(recipe, prices=tuple(prices.tolist())), FOREVER)
-        walk = explore(tree, [tree.root], recipe.network.limits[1] + 1, 4, math.inf, FOREVER)
+        walk = whole_walk(tree, recipe.network.limits[1] + 1, 4)
         assert (walk.bits is None) == (minimum is None)
         if minimum is not None:
             assert tree.least_value([tree.root]) <= walk.cutoff == (minimum - Fraction(problem.offset)) / unit
@@ -51,7 +51,15 @@ def test_a_sample_estimates_the_number_of_nodes():
     problem = dense_problem(2, 26, 300)
     recipe, unit = recipe_of(problem, 6)
     tree, cutoff = Tree(recipe, FOREVER), int(exact.solve(problem, Control()).objective / unit)
-    nodes = explore(tree, [tree.root], cutoff, 4096, math.inf, FOREVER).nodes
+    nodes = whole_walk(tree, cutoff, 4096).nodes
     sample = beam(tree, cutoff, 256, FOREVER, np.random.default_rng(0))
     assert 10 * sample.nodes < nodes
     assert nodes / 2 < sample.estimate < 2 * nodes
+
+
+def whole_walk(tree, cutoff, chunk):
+    whole = Walk(cutoff, left=[tree.root])
+    while whole.left:
+        walk = explore(tree, whole.left.pop(), whole.cutoff, chunk, FOREVER)
+        whole = Walk(walk.cutoff, walk.bits or whole.bits, whole.left + walk.left, whole.nodes + walk.nodes)
+    return whole

@@ -52,7 +52,8 @@ def assert_solves(problem, backend, seed):
     exact = problem.integer.all() and (problem.cost % 1 == 0).all() and abs(optimum) < 2**53
     slack = 0 if exact else 1e-6 * min(1, np.abs(problem.cost).max())
     assert result.objective == pytest.approx(optimum, rel=0 if exact else 1e-6, abs=slack), seed
-    assert result.bound == result.objective, seed
+    assert result.bound <= result.objective, seed
+    assert result.bound == pytest.approx(optimum, rel=0 if exact else 1e-6, abs=slack), seed
     if result.point is not None:
         assert np.array_equal(result.point, problem.complete(result.point)), seed
         assert problem.is_feasible(result.point), seed

@@ -9,8 +9,8 @@ from pyomo_mlpoly.core.control import Control
 from pyomo_mlpoly.methods.cycles import explorer
 from pyomo_mlpoly.methods.cycles.graph import KERNELS, Graph
 from pyomo_mlpoly.methods.cycles.method import Cycles
-from pyomo_mlpoly.methods.local_search import method as local
-from pyomo_mlpoly.methods.spins import spins_of
+from pyomo_mlpoly.search.annealing import annealer
+from pyomo_mlpoly.structure.quadratic import spins_of
 from tests.methods.quadratic import quadratic, spin_minimum
 from tests.methods.support import paused_results, run
 from tests.mixed_problems import STYLES
@@ -21,7 +21,7 @@ from tests.support import enumerated_minimum
 @pytest.fixture(autouse=True)
 def _no_annealing(monkeypatch):
     """With the optimum in hand, a pruning that is wrong would go unseen."""
-    monkeypatch.setattr(local, "_OPENING_RUNS", 0)
+    monkeypatch.setattr(annealer, "_OPENING_RUNS", 0)
 
 
 @pytest.mark.parametrize("style", STYLES)

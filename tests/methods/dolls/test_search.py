@@ -5,8 +5,8 @@ import numpy as np
 import pytest
 
 from pyomo_mlpoly.methods.dolls import search
+from pyomo_mlpoly.methods.dolls.choices import why_not_choices
 from pyomo_mlpoly.methods.dolls.method import Dolls
-from pyomo_mlpoly.methods.dolls.search import DollSearch
 from tests.methods.support import paused_results, run
 from tests.solving.models import INF, assert_solved, labelled, polynomial, random_row, total
 from tests.support import binary_problem, enumerated_minimum
@@ -16,10 +16,10 @@ STYLES = ["whole", "fractional", "decimal", "tiny", "huge"]
 
 def solved(problems):
     """How many of the problems the search takes on. It must get each of them right."""
-    searches = [(problem, found) for problem in problems if (found := DollSearch.of(problem))]
-    for problem, _ in searches:
+    taken = [problem for problem in problems if not why_not_choices(problem)]
+    for problem in taken:
         assert_solved(problem, run(problem, [Dolls]), enumerated_minimum(problem))
-    return len(searches)
+    return len(taken)
 
 
 @pytest.mark.parametrize("style", STYLES)
@@ -76,4 +76,4 @@ def test_every_pause_gives_a_valid_bound_and_the_search_goes_on(seed, monkeypatc
 
 
 def test_declines_coefficients_that_floats_cannot_add():
-    assert DollSearch.of(binary_problem(3, {(0, 1): 1e15, (1, 2): 1e-3})) is None
+    assert "too far apart" in why_not_choices(binary_problem(3, {(0, 1): 1e15, (1, 2): 1e-3}))

@@ -28,7 +28,7 @@ from tests.methods.lagrangian.models import (
     random_objective,
     total,
 )
-from tests.methods.support import paused_results, run, scheduled
+from tests.methods.support import paused_results, run
 from tests.support import ROOT, binary_problem, enumerated_minimum
 
 
@@ -76,11 +76,11 @@ def test_the_bound_is_valid_at_every_pause(structure, costs, halting, monkeypatc
 
 def values_at_leaves(problem, cutoff):
     """The feasible values at which the tree ends under this cutoff. What heuristics find is left out."""
-    structure = Structure(scheduled(problem, [Lagrangian]).task)
-    explorer, root = structure.search()
+    structure = Structure(problem)
+    explorer, root = structure.search(INF)
     stack = [root]
     while stack:
-        step = explorer.explore(stack.pop(), cutoff)
+        step = explorer.explore(stack.pop(), cutoff, None)
         stack += [node for node in step.children if node.bound < cutoff]
         if not step.children or "exclusion" in structure.module:
             yield from (
@@ -167,12 +167,12 @@ def test_structure_is_found_however_it_is_written():
     for seed in range(10):
         rng = np.random.default_rng(seed)
         problem = disguised(rng, *placement(rng.integers(0, 5, (4, 4)), grid(2, 2 + seed % 2)))
-        layout = Structure(scheduled(problem, [Lagrangian]).task).layout
+        layout = Structure(problem).layout
         assert layout.exclusive
-        assert layout.implied.all()
+        assert len(layout.implied) == 8 + 2 * (seed % 2)
         assert len(layout.row) == (4 + 2 * (seed % 2)) ** 2
         rows = [(-INF, {(v,): v + 1 for v in range(12)}, 60), total(range(12), 5, 5)]
-        found = Structure(scheduled(disguised(rng, 12, {(0, 1): 1}, rows), [Lagrangian]).task)
+        found = Structure(disguised(rng, 12, {(0, 1): 1}, rows))
         assert abs(found.count.low) == abs(found.count.high) == 5
         assert sorted(abs(found.knapsack.weight) / abs(found.knapsack.weight).min()) == pytest.approx(
             range(1, 13)

@@ -7,10 +7,10 @@ from hypothesis import strategies as st
 
 from pyomo_mlpoly.core.control import Control
 from pyomo_mlpoly.core.result import Status
-from pyomo_mlpoly.methods.local_search.annealing import KERNELS
-from pyomo_mlpoly.methods.local_search.kernels import VALUE, VIOLATED
-from pyomo_mlpoly.methods.local_search.landscape import landscape
-from pyomo_mlpoly.methods.local_search.neighbourhood import neighbourhood
+from pyomo_mlpoly.search.annealing.kernels import VALUE, VIOLATED
+from pyomo_mlpoly.search.annealing.landscape import landscape
+from pyomo_mlpoly.search.annealing.neighbourhood import neighbourhood
+from pyomo_mlpoly.search.annealing.run import KERNELS
 from pyomo_mlpoly.solving.automatic import solve
 from tests.methods.quadratic import quadratic
 from tests.methods.tables.problems import dense_problem

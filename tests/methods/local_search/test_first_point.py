@@ -8,7 +8,7 @@ import pytest
 
 from pyomo_mlpoly.core.control import Control
 from pyomo_mlpoly.core.gates import Gate, Total
-from pyomo_mlpoly.methods.local_search.first_point import local_search
+from pyomo_mlpoly.search.annealing.first_point import local_search
 from tests.support import binary_problem, enumerated_minimum, random_hypergraph
 
 INF = math.inf

@@ -20,6 +20,8 @@ from pyomo_mlpoly.methods.message_passing.tabling import tabled
 from pyomo_mlpoly.modeling.solve.compiler import compile_model
 from pyomo_mlpoly.relaxations.complete_edge import complete_edge
 from pyomo_mlpoly.solving import automatic
+from pyomo_mlpoly.solving.shares import starting_share
+from pyomo_mlpoly.structure.shape import Shape
 from tests.methods.support import paused_results, run, scheduled
 from tests.support import binary_points, binary_problem
 
@@ -147,14 +149,14 @@ def test_the_automatic_solver_gives_it_a_large_image():
 
 def test_gives_up_soon_on_a_wide_gap_and_leaves_small_problems_alone():
     problem = compile_model(random_polynomial(1000, 8000, 3)).problem
-    task = replace(scheduled(problem, []).task, forced=False)
+    task = replace(scheduled(problem, [MessagePassing]).task, forced=False)
     method = MessagePassing(task)
     while not method.ended:
         method.advance(1)
     assert method.spent < 0.2
-    assert method.promise < 1
-    assert np.minimum(problem.cost, 0).sum() < task.best.bound < task.best.objective
-    assert MessagePassing(scheduled(compile_model(max_cut(30)).problem, []).task).promise == 0
+    assert method.forecast > 1000
+    assert np.minimum(problem.cost, 0).sum() < task.record.bound < task.record.objective
+    assert starting_share("MessagePassing", Shape(compile_model(max_cut(30)).problem)).share == 0
 
 
 def test_makes_no_tables_beyond_the_memory_limit():
@@ -174,8 +176,8 @@ def test_a_stop_at_any_step_leaves_a_valid_bound():
         with suppress(StoppedError):
             method.advance(1)
         method.close()
-        assert method.task.best.bound <= optimum <= method.task.best.objective
-        if method.task.best.ended:
+        assert method.task.record.bound <= optimum <= method.task.record.objective
+        if method.task.record.ended:
             break
     assert steps > 9
 

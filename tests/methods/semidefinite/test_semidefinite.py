@@ -6,11 +6,11 @@ import pytest
 
 from pyomo_mlpoly.core.control import Control
 from pyomo_mlpoly.errors import MlpolyError
-from pyomo_mlpoly.methods.local_search import method as local
 from pyomo_mlpoly.methods.semidefinite import basic, explorer, iterate
 from pyomo_mlpoly.methods.semidefinite.basic import BasicBound
 from pyomo_mlpoly.methods.semidefinite.method import Semidefinite
 from pyomo_mlpoly.methods.semidefinite.root import root_bound
+from pyomo_mlpoly.search.annealing import annealer
 from tests.methods.quadratic import cut_terms, minimum, quadratic, spin_minimum
 from tests.methods.support import paused_results, run
 from tests.mixed_problems import STYLES
@@ -21,7 +21,7 @@ from tests.support import binary_problem
 @pytest.fixture(autouse=True)
 def _no_annealing(monkeypatch):
     """With the optimum in hand, a pruning that is wrong would go unseen."""
-    monkeypatch.setattr(local, "_OPENING_RUNS", 0)
+    monkeypatch.setattr(annealer, "_OPENING_RUNS", 0)
 
 
 @pytest.mark.parametrize("rows", [False, True])

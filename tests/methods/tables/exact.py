@@ -2,18 +2,18 @@
 
 import math
 
-from pyomo_mlpoly.methods.bounded_search.method import BoundedSearch
+from pyomo_mlpoly.methods.bounded_search.method import BoundedSearch, FirstRound
 from pyomo_mlpoly.methods.elimination.method import Elimination
-from pyomo_mlpoly.methods.jobs import Watch
-from pyomo_mlpoly.methods.tables.network import network_of
-from pyomo_mlpoly.methods.tables.planning import plan_for
+from pyomo_mlpoly.search.jobs import Watch
+from pyomo_mlpoly.search.tables.network import network_of
+from pyomo_mlpoly.search.tables.planning import plan_for
 from tests.methods.support import run
 
 METHODS = ("elimination", "search")
 
 
 def solve(problem, control, method=None, start=None):
-    kinds = [kind for kind in (Elimination, BoundedSearch) if method in (None, kind.OPTION)]
+    kinds = [kind for kind in (FirstRound, Elimination, BoundedSearch) if method in (None, kind.OPTION)]
     return run(problem, kinds, control, start)
 
 

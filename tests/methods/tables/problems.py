@@ -111,11 +111,12 @@ def shrink(monkeypatch):
         "elimination.conditioning": {"_JOB_SECONDS": 0.0, "_CHEAP_SPLIT": 2.5},
         "elimination.buckets": {"BLOCK": 3, "INNER": 2},
         "bounded_search.frontier": {"_MAX_WASTED_TERMS": 100},
-        "bounded_search.pieces": {"CHUNK": 2, "_SLICE_SECONDS": 0.0},
+        "bounded_search.pieces": {"CHUNK": 2},
         "tables.planning": {"_ENTRY_SECONDS": 1e-4},
         "tables.flat": {"INNER": 2, "_CHUNK": 3},
         **{name: {"MAX_TABLED": 4} for name in tabled},
     }
     for module, values in sizes.items():
         for name, value in values.items():
-            monkeypatch.setattr(importlib.import_module(f"pyomo_mlpoly.methods.{module}"), name, value)
+            room = "search" if module.startswith("tables") else "methods"
+            monkeypatch.setattr(importlib.import_module(f"pyomo_mlpoly.{room}.{module}"), name, value)

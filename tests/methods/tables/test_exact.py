@@ -203,7 +203,7 @@ def test_the_kernel_of_elimination_agrees_with_a_table_of_every_point(scale, mon
     calls, eliminate = [], compiled.eliminate
     monkeypatch.setattr(compiled, "eliminate", lambda *given: calls.append(eliminate(*given)))
     monkeypatch.setattr(compiled, "_RUNS_A_CALL", 3)
-    monkeypatch.setattr("pyomo_mlpoly.methods.tables.planning._KERNEL_ENTRIES", 0)
+    monkeypatch.setattr("pyomo_mlpoly.search.tables.planning._KERNEL_ENTRIES", 0)
     monkeypatch.setattr("pyomo_mlpoly.methods.elimination.buckets.BLOCK", 10)
     for seed in range(4):
         rng = np.random.default_rng(seed)

@@ -5,8 +5,8 @@ import random
 import numpy as np
 import pytest
 
-from pyomo_mlpoly.methods.jobs import Watch
-from pyomo_mlpoly.methods.tables.orders import follow, heaviest_last, interaction_graph, min_fill, sweep
+from pyomo_mlpoly.search.jobs import Watch
+from pyomo_mlpoly.search.tables.orders import follow, heaviest_last, interaction_graph, min_fill, sweep
 from tests.support import random_hypergraph
 
 

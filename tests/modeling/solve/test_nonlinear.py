@@ -12,7 +12,7 @@ import pyomo.environ as pyo
 import pytest
 
 from pyomo_mlpoly import MlpolyError, MlpolyWarning
-from pyomo_mlpoly.modeling.solve import routes
+from pyomo_mlpoly.solving.shares import SHARES, Share
 from tests.modeling.support import (
     binaries,
     enumerated,
@@ -250,7 +250,8 @@ def test_more_solves_than_scip_has_room_for_threads():
 
 @pytest.mark.parametrize(("work", "method"), [(1e-6, "scip"), (100, "^((?!scip).)*$")])
 def test_wide_integers_go_to_scip_after_some_work_of_our_own(monkeypatch, work, method):
-    monkeypatch.setattr(routes, "_WORK_IN_BITS", work)
+    monkeypatch.setitem(SHARES, "Scip", [Share(1e9, "it is under test", delay=work * (work >= 1))])
+    monkeypatch.setitem(SHARES, "Presolved", [Share(1, "it is under test", delay=float(work < 1))])
     m, matrix, gains = (
         pyo.ConcreteModel(),
         np.eye(4) * 9 + np.arange(16).reshape(4, 4) % 5,

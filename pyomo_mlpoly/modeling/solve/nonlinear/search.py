@@ -14,6 +14,7 @@ import numpy as np
 from pyomo_mlpoly.backends.lasting_threads import on_lasting_thread
 from pyomo_mlpoly.backends.protocol import SolverFailure
 from pyomo_mlpoly.backends.scip_tree import CLOSED, NO_FINITE_BOUND, STOPPED, Tree
+from pyomo_mlpoly.backends.work import Prices
 from pyomo_mlpoly.backends.worker import Worker
 from pyomo_mlpoly.core.arrays import Floats
 from pyomo_mlpoly.core.control import Control, Progress, StoppedError
@@ -47,6 +48,7 @@ _OTHER_PATH = {
 }
 _DIVERGED, _RAY = "diverged", "ray"  # the statuses of searches that we end: in vain, or with a checked ray
 _NO_END = "its search diverges, as it may where a variable or a quotient has no bound"
+_LPS_A_STEP = 4  # SCIP's work beside its pivots
 _KEPT_POINTS = 5  # to fall back on if the best fails the check
 _REPORT_STEPS = 20  # between lines of progress, at least
 
@@ -72,6 +74,10 @@ class _Verdict(NamedTuple):
     bound: float = -math.inf
     doubt: str = ""
     is_final: bool = False
+
+
+def _gap(control: Control, objective: float) -> float:
+    return max(control.rel_gap * abs(objective), control.abs_gap)
 
 
 class NonlinearSearch:
@@ -137,7 +143,7 @@ class NonlinearSearch:
                 return _Verdict(Status.UNBOUNDED)
         is_credible = not doubt and run.bound < math.inf and run.bound <= objective + self._tolerance()
         bound = run.bound if is_credible else -math.inf
-        if point is not None and objective - bound <= self._tolerance() + control.rel_gap * abs(objective):
+        if point is not None and objective - bound <= self._tolerance() + _gap(control, objective):
             return _Verdict(Status.OPTIMAL, bound)
         if run.status in STOPPED or control.stopped():
             return _Verdict(control.stopped() or Status.TIME_LIMIT, bound)
@@ -240,6 +246,7 @@ class NonlinearSearch:
         """Search, and note the findings as they come."""
         scip, statement = tree.scip, self._statement
         graph, steps, objective, ending = statement.formulation.graph, 0, self._best.objective, ""
+        prices = Prices.of(statement.program)
         divergence = Divergence(scip, control.limit < math.inf, statement.is_boxed)
 
         def original(value: float) -> float:
@@ -261,9 +268,18 @@ class NonlinearSearch:
             if ending or worker.stopping.is_set() or not tree.is_solving():
                 return
             run.bound = min(bound(), objective)
-            run.nodes, run.pivots = scip.getNTotalNodes(), scip.getNLPIterations()
+            pivots, (run.nodes, run.pivots) = run.pivots, (scip.getNTotalNodes(), scip.getNLPIterations())
+            # A proof must wait for its second opinion, so other methods see only bounds that leave a gap.
+            shown = (
+                run.bound
+                if run.bound < objective - 2 * self._tolerance() and not statement.doubt
+                else -math.inf
+            )
+            control.checkpoint(
+                _LPS_A_STEP * prices.lp + prices.pivot * max(run.pivots - pivots, 0), point, shown
+            )
             size = min(abs(objective), abs(objective - statement.program.offset))
-            share = max(control.rel_gap * abs(objective), self._gap * size / 10)
+            share = max(_gap(control, objective), self._gap * size / 10)
             if objective < math.inf and objective - run.bound <= share:
                 ending = "gaplimit"
             elif divergence.is_lost(run.bound, objective):
