@@ -7,15 +7,28 @@ from pathlib import Path
 
 from pyomo_mlpoly.errors import MlpolyError
 from pyomo_mlpoly.formats.contents import COMPRESSED_SUFFIXES
+from pyomo_mlpoly.formats.discrete import check_indicators
 from pyomo_mlpoly.formats.instance import Instance
 from pyomo_mlpoly.formats.mps import parse_mps
 from pyomo_mlpoly.formats.opb import parse_opb
 from pyomo_mlpoly.formats.overflow import check_overflow
 from pyomo_mlpoly.formats.pip import parse_lp, parse_pip
+from pyomo_mlpoly.formats.qplib import parse_qplib
+from pyomo_mlpoly.formats.qs import parse_qs
 from pyomo_mlpoly.formats.text import read_lines
+from pyomo_mlpoly.formats.wcnf import parse_wcnf
 
-PARSERS = {".pip": parse_pip, ".opb": parse_opb, ".lp": parse_lp, ".mps": parse_mps, ".qps": parse_mps}
-SUFFIXES = ".pip, .opb, .lp, .mps or .qps"
+PARSERS = {
+    ".pip": parse_pip,
+    ".opb": parse_opb,
+    ".lp": parse_lp,
+    ".mps": parse_mps,
+    ".qps": parse_mps,
+    ".qplib": parse_qplib,
+    ".wcnf": parse_wcnf,
+    ".qs": parse_qs,
+}
+SUFFIXES = ".pip, .opb, .lp, .mps, .qps, .qplib, .wcnf or .qs"
 COMPRESSIONS = ".gz, .bz2 or .xz"
 
 
@@ -42,5 +55,6 @@ def read_instance(path: Path) -> Instance:
     instance = PARSERS[uncompressed(path).suffix.lower()](str(path), lines)
     if not instance.variables:
         raise MlpolyError(f"{path}, line {len(lines) - (not lines[-1])}: the file ends without a variable.")
+    check_indicators(str(path), instance)
     check_overflow(str(path), instance)
     return instance

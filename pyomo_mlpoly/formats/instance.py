@@ -22,21 +22,36 @@ Term = tuple[float, tuple[Factor, ...]]
 
 @dataclass
 class Variable:
+    """A ``semi``-continuous or semi-integer variable may also be 0, outside its bounds."""
+
     lower: float = 0.0
     upper: float = math.inf
     integer: bool = False
     binary: bool = False
+    semi: bool = False
 
 
 @dataclass(frozen=True)
 class Row:
-    """``lower <= terms <= upper``. The name is None where the file gives none."""
+    """``lower <= terms <= upper``. The name is None where the file gives none.
+
+    An indicator constraint holds only where its ``condition``, a binary or its complement, is 1.
+    """
 
     name: str | None
     terms: list[Term]
     lower: float = -math.inf
     upper: float = math.inf
     line: int = field(default=1, compare=False)
+    condition: Factor | None = None
+
+
+class OrderedSet(NamedTuple):
+    """At most ``level`` of the members are not 0, and they are neighbours in the list."""
+
+    name: str | None
+    level: int
+    members: list[str]
 
 
 @dataclass(frozen=True)
@@ -51,6 +66,7 @@ class Instance:
     maximize: bool
     constraints: list[Row]
     warnings: tuple[str, ...] = ()
+    sets: tuple[OrderedSet, ...] = ()
 
 
 def natural_key(name: str) -> list[tuple[int, str]]:

@@ -8,13 +8,14 @@ from collections import defaultdict
 from decimal import Decimal
 
 from pyomo_mlpoly.errors import MlpolyError
+from pyomo_mlpoly.formats.discrete import LEVELS, SetDraft
 from pyomo_mlpoly.formats.instance import Factor, Instance, Row, Term, Variable
 from pyomo_mlpoly.formats.mps_comments import resembles_entry, without_dollar_comment
-from pyomo_mlpoly.formats.tokens import INFINITIES, advice, exact_number, is_number, opened, quoted
+from pyomo_mlpoly.formats.tokens import INFINITIES, advice, is_number, opened, quoted, signed_number
 
 _ROWS = ("ROWS", "LAZYCONS", "USERCUTS")
 _MATRICES = ("QUADOBJ", "QSECTION", "QMATRIX", "QCMATRIX")
-_REFUSED = ("SOS", "SETS", "INDICATORS", "GENCONS", "PWLOBJ", "PWL", "CSECTION", "SCENARIOS")
+_REFUSED = ("SETS", "GENCONS", "PWLOBJ", "PWL", "CSECTION", "SCENARIOS")
 _WITH_WORD = ("OBJSENSE", "OBJNAME", "QSECTION", "QCMATRIX")
 _SECTIONS = {
     "NAME",
@@ -22,6 +23,8 @@ _SECTIONS = {
     "RHS",
     "RANGES",
     "BOUNDS",
+    "SOS",
+    "INDICATORS",
     "ENDATA",
     *_ROWS,
     *_MATRICES,
@@ -31,9 +34,9 @@ _SECTIONS = {
 _SENSE = re.compile("(min|max)(imi[sz]e)?", re.I)
 _FIXED_FIELDS = ((1, 3), (4, 12), (14, 22), (24, 36), (39, 47), (49, 61))
 _FIXED_GAPS = ((0, 1), (3, 4), (12, 14), (22, 24), (36, 39), (47, 49), (61, 62))
-_NAME_FIRST = ("COLUMNS", "RHS", "RANGES", *_MATRICES)
+_NAME_FIRST = ("COLUMNS", "RHS", "RANGES", "SOS", *_MATRICES)
 _PYOMO = re.compile(r"\*\s*Source:\s*Pyomo MPS Writer")
-_WITH_VALUE, _WITHOUT_VALUE = ("UP", "LO", "FX", "LI", "UI"), ("FR", "MI", "PL", "BV")
+_WITH_VALUE, _WITHOUT_VALUE = ("UP", "LO", "FX", "LI", "UI", "SC", "SI"), ("FR", "MI", "PL", "BV")
 
 
 def parse_mps(source: str, lines: list[str]) -> Instance:
@@ -65,6 +68,9 @@ class _Parser:
         self._with_lower: set[str] = set()
         self._matrix: dict[tuple[str, str], tuple[float, int]] = {}
         self._matrix_row = ""
+        self._ordered_sets: list[SetDraft] = []
+        self._conditions: dict[str, tuple[Factor, int]] = {}
+        self._uppers: dict[str, float] = {}
 
     def instance(self, lines: list[str]) -> Instance:
         for number, line in enumerate(lines, 1):
@@ -87,7 +93,8 @@ class _Parser:
         terms: list[Term] = [*self._terms(name), *[(constant, ())] * bool(constant)] if name else []
         rows = [self._row(row) for row, kind in self._kinds.items() if kind != "N"]
         objective = Row(name, terms, line=self._row_lines.get(name or "", 1))
-        return Instance(self._variables, objective, self._maximize, rows, tuple(self._warnings))
+        sets = tuple(draft.finished() for draft in self._ordered_sets)
+        return Instance(self._variables, objective, self._maximize, rows, tuple(self._warnings), sets)
 
     def _error(self, message: str, line: int | None = None) -> MlpolyError:
         return MlpolyError(f"{self._source}, line {line or self._line}: {message}")
@@ -177,6 +184,8 @@ class _Parser:
             self._maximize = fields[0].upper().startswith("MAX")
         elif section == "OBJNAME" and len(fields) == 1 and not self._variables:
             self._objective = fields[0]
+        elif section == "SOS":
+            self._add_to_sets(fields)
         elif len(fields) == 1 or section in ("", "NAME", "OBJNAME"):
             raise self._expected("a section such as NAME, ROWS or COLUMNS, or a whole entry", fields)
         elif section in _ROWS:
@@ -185,6 +194,8 @@ class _Parser:
             self._add_column(fields)
         elif section == "BOUNDS":
             self._add_bound(fields)
+        elif section == "INDICATORS":
+            self._add_indicator(fields)
         elif section in _MATRICES:
             self._add_product(fields)
         else:
@@ -197,10 +208,8 @@ class _Parser:
         sign, digits = -1.0 if text[0] == "-" else 1.0, text[text[0] in "+-" :]
         if may_be_infinite and digits.lower() in INFINITIES:
             return sign * math.inf
-        if not is_number(digits):
-            raise self._error(f"expected a finite number, found {quoted(text)}. {advice(text)}".rstrip())
         try:
-            value = sign * exact_number(digits)
+            value = signed_number(text)
         except ValueError as error:
             raise self._error(str(error)) from None
         return opened(value) if may_be_infinite else value
@@ -269,8 +278,7 @@ class _Parser:
 
     def _add_bound(self, fields: list[str]) -> None:
         kind, *rest = fields
-        if (kind := kind.upper()) in ("SC", "SI"):
-            raise self._error("semi-continuous variables are not supported. State them with binaries.")
+        kind = kind.upper()
         has_value = kind in _WITH_VALUE or len(rest) == 3 or (len(rest) == 2 and self._is_value(*rest))
         names = rest[: len(rest) - has_value]
         if kind not in (*_WITH_VALUE, *_WITHOUT_VALUE) or len(names) not in (1, 2):
@@ -282,13 +290,20 @@ class _Parser:
         variable = self._variables[name]
         lower = {"LO": value, "LI": value, "FX": value, "FR": -math.inf, "MI": -math.inf}.get(kind)
         upper = {"UP": value, "UI": value, "FX": value, "FR": math.inf, "PL": math.inf}.get(kind)
+        if kind in ("SC", "SI"):
+            variable.semi, upper = True, value
+        if upper is not None and self._uppers.setdefault(name, upper) != upper and variable.semi:
+            raise self._error(
+                f"the semi-continuous {quoted(name)} has two upper bounds, which solvers read in different "
+                "ways. Keep the one under SC or SI."
+            )
         if lower == math.inf or upper == -math.inf:
             raise self._error("no value can meet this infinite bound. Check its sign.")
         if lower is not None:
             variable.lower = lower
             self._with_lower.add(name)
         variable.upper = variable.upper if upper is None else upper
-        variable.integer |= kind in ("LI", "UI")
+        variable.integer |= kind in ("LI", "UI", "SI")
         variable.binary |= kind == "BV"
         self._bounded_at[name] = self._line
 
@@ -304,6 +319,49 @@ class _Parser:
                     "which solvers read in different ways. State its lower bound.",
                     self._bounded_at[name],
                 )
+
+    def _add_to_sets(self, fields: list[str]) -> None:
+        """``S2 name`` or ``S2 SOS name priority`` starts a set. Members are ``x 1``, ``name x 1``, ``x``."""
+        draft = self._ordered_sets[-1] if self._ordered_sets else None
+        if draft and len(fields) == 3 and fields[0] == draft.name and fields[1] in self._variables:
+            fields = fields[1:]
+        elif fields[0] in LEVELS and not (draft and self._is_member(fields)):
+            names = fields[1 + (len(fields) > 2 and fields[1].upper() == "SOS") :]
+            if (
+                len(names) > 2
+                or not all(map(is_number, names[1:]))
+                or (len(names) == 2 and names[0] in self._variables)
+            ):
+                raise self._expected("S1 or S2 and a set's name, with the members on the lines below", fields)
+            self._ordered_sets.append(
+                SetDraft(self._new_name(names[0]) if names else None, LEVELS[fields[0]])
+            )
+            return
+        if draft is None or len(fields) > 2:
+            raise self._expected(
+                "S1 or S2 and a set's name, and below it each member with its weight", fields
+            )
+        try:
+            draft.add(self._known_column(fields[0]), self._number(fields[1]) if fields[1:] else None)
+        except ValueError as error:
+            raise self._error(str(error)) from None
+
+    def _is_member(self, fields: list[str]) -> bool:
+        """A column may be called S1. A number after it is then its weight."""
+        if fields[0] in self._variables and len(fields) == 1:
+            raise self._error(
+                f"{quoted(fields[0])} could start a set or be the column. Name the set, or add a weight."
+            )
+        return fields[0] in self._variables and len(fields) == 2 and is_number(fields[1].lstrip("+-"))
+
+    def _add_indicator(self, fields: list[str]) -> None:
+        if len(fields) != 4 or fields[0].upper() != "IF" or (value := self._number(fields[3])) not in (0, 1):
+            raise self._expected("IF, a row, a binary column, and 0 or 1", fields)
+        if self._kinds[row := self._known_row(fields[1])] == "N":
+            raise self._error(f"the row {quoted(row)} is of the kind N, so it cannot have an indicator.")
+        if row in self._conditions:
+            raise self._error(f"the row {quoted(row)} has a second indicator. Keep one.")
+        self._conditions[row] = Factor(self._known_column(fields[2]), complemented=not value), self._line
 
     def _add_product(self, fields: list[str]) -> None:
         if len(fields) != 3:
@@ -358,4 +416,5 @@ class _Parser:
         return (other, side) if is_below else (side, other)
 
     def _row(self, name: str) -> Row:
-        return Row(name, self._terms(name), *self._interval(name), self._row_lines[name])
+        condition, line = self._conditions.get(name, (None, self._row_lines[name]))
+        return Row(name, self._terms(name), *self._interval(name), line, condition)

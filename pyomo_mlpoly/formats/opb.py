@@ -17,6 +17,7 @@ from pyomo_mlpoly.formats.tokens import (
     RELATIONS,
     SIGNS,
     Tokens,
+    has_exact_sums,
     interval,
     is_number,
     is_word,
@@ -132,16 +133,13 @@ class _Parser:
         return Row(None, terms, *interval(relation, sign * value), line)
 
     def _check_sum(self, terms: list[Term], line: int) -> None:
-        """OPB means exact integers, and a float holds every one only up to 2^53 times their divisor."""
-        sizes = [abs(value) for value, _ in terms]
-        if sum(sizes) >= 2**53 and all(size.is_integer() for size in sizes):
-            whole = list(map(int, sizes))
-            if sum(whole) > 2**53 * math.gcd(*whole):
-                raise self._tokens.error(
-                    "the integers of this statement add up to more than 2^53, which is too large for a "
-                    "float to hold exactly, and rounding could change the answer. Use smaller ones.",
-                    line,
-                )
+        """OPB means exact integers."""
+        if not has_exact_sums(value for value, _ in terms):
+            raise self._tokens.error(
+                "the integers of this statement add up to more than 2^53, which is too large for a "
+                "float to hold exactly, and rounding could change the answer. Use smaller ones.",
+                line,
+            )
 
     def _at_literal(self) -> bool:
         token = self._tokens.current

@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import math
 
-from pyomo_mlpoly.formats.instance import Instance, Row, Variable
+from pyomo_mlpoly.formats.discrete import LEVELS, SetDraft
+from pyomo_mlpoly.formats.instance import Instance, Row, Term, Variable
 from pyomo_mlpoly.formats.lp_terms import QuadraticReader
 from pyomo_mlpoly.formats.pip_terms import KEYWORD, SECTIONS, TermReader, line_tokens
 from pyomo_mlpoly.formats.tokens import (
@@ -41,6 +42,7 @@ class _Parser:
         self._declared: dict[str, Variable] = {}
         self._declared_at: dict[str, int] = {}
         self._with_lower: set[str] = set()
+        self._sets: list[SetDraft] = []
 
     def instance(self) -> Instance:
         tokens = self._tokens
@@ -67,7 +69,8 @@ class _Parser:
         while SECTIONS.get(tokens.current) != "End":
             self._declarations()
         self._skip_remarks()
-        return Instance(self._variables(), objective, sense == "Maximize", constraints)
+        sets = tuple(draft.finished() for draft in self._sets)
+        return Instance(self._variables(), objective, sense == "Maximize", constraints, sets=sets)
 
     def _skip_remarks(self) -> None:
         """Pass over End and the text below it, unless that may be more of the model."""
@@ -109,6 +112,26 @@ class _Parser:
     def _constraint(self) -> Row:
         tokens = self._tokens
         line, name = tokens.line, self._label()
+        terms, lower, upper = self._comparison()
+        condition = None
+        if tokens.current == "->":
+            if [(value, len(factors)) for value, factors in terms] != [(1, 1)] or (lower, upper) not in (
+                (0, 0),
+                (1, 1),
+            ):
+                raise tokens.error("an indicator constraint starts with a binary, '= 0' or '= 1', and '->'.")
+            condition = terms[0][1][0]._replace(complemented=lower == 0)
+            tokens.take()
+            terms, lower, upper = self._comparison()
+        if not self._ends_statement() and not self._terms.at_label():
+            raise tokens.expected(
+                "the end of the line after the right-hand side", "Move all other terms to the left."
+            )
+        self._check_limits(lower, upper)
+        return Row(name, terms, lower, upper, line, condition)
+
+    def _comparison(self) -> tuple[list[Term], float, float]:
+        tokens = self._tokens
         terms = self._terms.polynomial()
         relation = self._relation("+, -, <=, >= or =")
         if len(terms) == 1 and not terms[0][1] and not tokens.at_lone_number():
@@ -123,14 +146,7 @@ class _Parser:
             lower, upper = (first, last) if relation == AT_MOST else (last, first)
         else:
             lower, upper = interval(relation, self._terms.limit("a number on the right-hand side"))
-        if tokens.current == "->":
-            raise tokens.error("indicator constraints are not supported. State them as products.")
-        if not self._ends_statement() and not self._terms.at_label():
-            raise tokens.expected(
-                "the end of the line after the right-hand side", "Move all other terms to the left."
-            )
-        self._check_limits(lower, upper)
-        return Row(name, terms, lower, upper, line)
+        return terms, lower, upper
 
     def _ends_statement(self) -> bool:
         return self._at_section() or self._tokens.line != self._tokens.previous_line
@@ -157,14 +173,40 @@ class _Parser:
                 self._declared[self._declare()].binary = True
             elif section == "Generals":
                 self._declared[self._declare()].integer = True
+            elif section == "Semi-continuous":
+                self._declared[self._declare()].semi = True
+            elif section == "SOS":
+                self._ordered_set()
             else:
                 raise tokens.error(f"the section {section} is not supported. State it with binaries.", line)
 
-    def _declare(self) -> str:
+    def _ordered_set(self) -> None:
+        """``name: S2:: x:1 y:2``, where the name is optional."""
+        tokens = self._tokens
+        name = self._label() if tokens.peek(2) in LEVELS else None
+        if tokens.current not in LEVELS or (tokens.peek(1), tokens.peek(2)) != (":", ":"):
+            raise tokens.expected("a set such as 'name: S1:: x:1 y:2', of the type S1 or S2")
+        self._sets.append(draft := SetDraft(name, LEVELS[tokens.take()]))
+        tokens.take()
+        tokens.take()
+        while not self._at_section() and not (tokens.peek(1) == ":" and tokens.peek(2) in (":", *LEVELS)):
+            if tokens.peek(1) != ":":
+                raise tokens.expected("a member and its weight, such as x:1")
+            member = self._declare(is_member=True)
+            tokens.take()
+            sign, weight = tokens.sign(), tokens.number()
+            if weight is None:
+                raise tokens.expected(f"the weight of {quoted(member)}, or the type S1 or S2")
+            try:
+                draft.add(member, sign * weight)
+            except ValueError as error:
+                raise tokens.error(str(error), tokens.previous_line) from None
+
+    def _declare(self, is_member: bool = False) -> str:
         tokens = self._tokens
         name = tokens.current
         if name not in self._terms.factors:
-            if not self._terms.at_name():
+            if not is_member and not self._terms.at_name():
                 raise tokens.expected("a variable")
             if KEYWORD.match(f"{name} {tokens.peek(1)}"):
                 raise tokens.expected("a variable", "A section's name must start a line.")

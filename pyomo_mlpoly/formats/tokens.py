@@ -51,6 +51,23 @@ def exact_number(token: str) -> float:
     return value
 
 
+def signed_number(field: str) -> float:
+    """The value of a field that holds a finite number. A ``ValueError`` says what is wrong with it."""
+    digits = field[field[:1] in SIGNS :]
+    if not is_number(digits):
+        raise ValueError(f"expected a finite number, found {quoted(field)}. {advice(field)}".rstrip())
+    return SIGNS.get(field[0], 1.0) * exact_number(digits)
+
+
+def has_exact_sums(values: Iterable[float]) -> bool:
+    """False for integers that a float cannot add up: it holds all only up to 2^53 times their divisor."""
+    sizes = list(map(abs, values))
+    if sum(sizes) < 2**53 or not all(size.is_integer() for size in sizes):
+        return True
+    whole = list(map(int, sizes))
+    return sum(whole) <= 2**53 * math.gcd(*whole)
+
+
 def opened(limit: float) -> float:
     """A bound or a row's limit, infinite where solvers take it to be."""
     return math.copysign(math.inf, limit) if abs(limit) >= _INFINITE else limit

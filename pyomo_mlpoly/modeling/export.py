@@ -12,18 +12,19 @@ from typing import Any
 import pyomo.environ as pyo
 from pyomo.common.errors import InfeasibleConstraintException
 from pyomo.common.modeling import unique_component_name
+from pyomo.repn import generate_standard_repn
 
 from pyomo_mlpoly.errors import MlpolyError, MlpolyWarning
 from pyomo_mlpoly.formats.pip_terms import KEYWORD
 from pyomo_mlpoly.formats.tokens import is_name
-from pyomo_mlpoly.modeling.components import active_parts, check_solvable
+from pyomo_mlpoly.modeling.components import active_parts, check_solvable, distinct
 from pyomo_mlpoly.modeling.reading import file_names
 
 FORMATS = (".lp", ".mps")
 
 # Beside the names of LP sections: words of other readers, and the labels that Pyomo's writers make up.
 _KEYWORDS = re.compile(
-    r"subject|such|to|that|s\.?t\.?|sos[12]|free|name|rows|columns|rhs|ranges|objsense|objname|endata|marker"
+    r"subject|such|to|that|s\.?t\.?|sos[12]|s[12]|indicators|free|name|rows|columns|rhs|ranges|objsense|objname|endata|marker"
     r"|quadobj|qsection|qc?matrix|one_var_constant|c_e_one_var_constant|[cr]_[elu]_.*_|__default_objective__",
     re.IGNORECASE,
 )
@@ -62,9 +63,49 @@ def _plain(name: str) -> str:
     return f"_{name}" if is_misread else name
 
 
+def _ordered_sets(model: Any) -> list[Any]:
+    return list(model.component_data_objects(pyo.SOSConstraint, active=True))
+
+
+def _declare_members(model: Any) -> None:
+    """Give a row to each member of an SOS that is in none, or Pyomo would not write it as a column.
+
+    Its writers leave out a fixed variable too, so a new one with the same value takes its place in the set.
+    """
+    if not (sets := _ordered_sets(model)):
+        return
+    used = {id(variable) for part in active_parts(model) for variable in _columns(part)}
+    model.add_component(unique_component_name(model, "sos_fixed"), stand_ins := pyo.VarList())
+    model.add_component(unique_component_name(model, "sos_member"), rows := pyo.ConstraintList())
+    for ordered in sets:
+        for position, member in enumerate(ordered.variables):
+            if member.fixed:
+                ordered.variables[position] = stand_in = stand_ins.add()
+                stand_in.bounds = (member.value, member.value)
+    for member in distinct(member for ordered in sets for member in ordered.variables):
+        if id(member) not in used:
+            rows.add(member >= 0 if member.bounds == (None, None) else (member.lb, member, member.ub))
+
+
+def _columns(part: Any) -> Any:
+    return generate_standard_repn(part.expr if part.ctype is pyo.Objective else part.body).linear_vars
+
+
 def linearize(model: Any, transformation: str, options: Mapping[str, Any]) -> None:
     """Apply the transformation, and make an error of its warning if that leaves a nonlinear term."""
-    check_solvable(model)
+    sets = _ordered_sets(model)  # they pass into the file as they are
+    for ordered in sets:
+        if ordered.level > 2:
+            raise MlpolyError(
+                f"The SOSConstraint '{ordered.name}' has the level {ordered.level}, "
+                "but a file can hold only SOS1 and SOS2."
+            )
+        ordered.deactivate()
+    try:
+        check_solvable(model)
+    finally:
+        for ordered in sets:
+            ordered.activate()
     parts = active_parts(model)
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", MlpolyWarning)
@@ -80,7 +121,11 @@ def write_linear(model: Any, path: Path) -> None:
     model.name = _plain(model.local_name)
     if next(model.component_data_objects(pyo.Objective, active=True), None) is None:
         model.add_component(unique_component_name(model, "obj"), pyo.Objective(expr=0))
+    _declare_members(model)
     try:
         model.write(str(path), io_options={"labeler": _Labels(model)})
     except (ValueError, RuntimeError, InfeasibleConstraintException) as error:
         raise MlpolyError(f"Pyomo cannot write the model: {' '.join(str(error).split())}") from None
+    if path.suffix == ".mps" and _ordered_sets(model):  # Pyomo repeats the header, which Gurobi refuses
+        start, *sets = re.split(rb"(?m)^(SOS\r?\n)", path.read_bytes())
+        path.write_bytes(b"".join([start, *sets[:1], *sets[1::2]]))

@@ -78,7 +78,7 @@ def test_a_variable_lies_between_zero_and_infinity_by_default():
         ("End\n", "", 16, "truncated"),
         ("End\n", "End\nMinimize\n", 18, "nothing after End"),
         ("Bounds", "Maximize", 10, "out of place"),
-        ("Generals", "SOS", 15, "not supported"),
+        ("Generals", "PWLObj", 15, "not supported"),
         ("+ n - 7", "+ n 7", 4, r"expected \+, -"),
         ("+ n - 7", "+ n -", 4, "after the sign"),
         ("+ n - 7", "+ n *", 4, r"after '\*'"),
