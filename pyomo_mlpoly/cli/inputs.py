@@ -82,7 +82,10 @@ def naming(file: Path) -> Iterator[None]:
 
 @contextmanager
 def replacing(target: Path, source: Path) -> Iterator[Path]:
-    """A path to write to, which takes the place of ``target`` only once all has gone well."""
+    """A path to write to, which takes the place of ``target`` only once all has gone well.
+
+    If nothing is written there, ``target`` stays as it is.
+    """
     try:
         if target.is_dir():
             raise MlpolyError(f"{target} is a folder. Name a file.")
@@ -93,7 +96,8 @@ def replacing(target: Path, source: Path) -> Iterator[Path]:
         folder.mkdir()
         try:
             yield (draft := folder / f"draft{target.suffix.lower()}")
-            draft.replace(target.resolve())
+            if draft.exists():
+                draft.replace(target.resolve())
         finally:
             shutil.rmtree(folder, ignore_errors=True)
     except OSError as error:

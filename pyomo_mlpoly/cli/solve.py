@@ -11,6 +11,7 @@ import threading
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager, redirect_stdout
+from pathlib import Path
 from typing import Any
 
 from pyomo.core import Var, minimize
@@ -19,6 +20,7 @@ from pyomo.opt import SolverFactory
 from pyomo_mlpoly.backends import registry
 from pyomo_mlpoly.cli.activity import activity
 from pyomo_mlpoly.cli.inputs import add_file, amount, load_model, naming
+from pyomo_mlpoly.cli.solution_files import SUFFIXES, check_names, check_target, write_answer
 from pyomo_mlpoly.core.control import Progress
 from pyomo_mlpoly.modeling.expand.atoms import bounds_of
 from pyomo_mlpoly.modeling.reading import file_names
@@ -71,10 +73,15 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         action="store_true",
         help="print one object with status, objective, bound, seconds and values",
     )
+    parser.add_argument(
+        "--output", metavar="FILE", type=Path, help=f"also write the solution to this {SUFFIXES} file"
+    )
 
 
 def run(arguments: argparse.Namespace) -> int:
-    started = time.monotonic()
+    started, output = time.monotonic(), arguments.output
+    if output:
+        check_target(output, arguments.file)
     solver = SolverFactory(_SOLVERS[arguments.solver])
     solver.available(exception_flag=True)
     solver._started = started
@@ -83,6 +90,8 @@ def run(arguments: argparse.Namespace) -> int:
         with activity(f"reading {arguments.file}", not arguments.tee) as show, redirect_stdout(sys.stderr):
             with _alarm(max(started + arguments.time_limit - time.monotonic(), READING_GRACE)):
                 model = load_model(arguments.file)
+            if output:
+                check_names(output, (name for name, _ in _named_variables(model)))
             show("solving")
             solver._listener = lambda progress, sign: show(_progress_line(progress, sign))
             with naming(arguments.file):
@@ -92,7 +101,11 @@ def run(arguments: argparse.Namespace) -> int:
         status = "time_limit" if isinstance(stop, _OutOfTime) else "interrupted"
         answer = {"status": status, "objective": None, "bound": None, "method": "", "values": {}}
     answer["seconds"] = round(time.monotonic() - started, 3)
-    print(json.dumps(answer) if arguments.json else _text(answer))
+    try:
+        if output:
+            write_answer(output, arguments.file, answer)
+    finally:  # a full disk must not cost the answer
+        print(json.dumps(answer) if arguments.json else _text(answer))
     return 130 if answer["status"] == "interrupted" else 0
 
 
@@ -132,14 +145,14 @@ def _answer(model: Any, results: Any) -> dict[str, Any]:
         "objective": objective,
         "bound": bound,
         "method": results.solver.algorithm,
-        "values": {} if objective is None else _values(model),
+        "values": {} if objective is None else {name: _value(x) for name, x in _named_variables(model)},
     }
 
 
-def _values(model: Any) -> dict[str, float]:
+def _named_variables(model: Any) -> Iterator[tuple[str, Any]]:
     names = file_names(model)
     variables = names or (item for item in model.component_data_objects(Var) if definition_of(item) is None)
-    return {names.get(variable) or variable.name: _value(variable) for variable in variables}
+    return ((names.get(variable) or variable.name, variable) for variable in variables)
 
 
 def _value(variable: Any) -> float:
