@@ -6,17 +6,17 @@ import re
 import shlex
 from collections.abc import Collection, Iterable, Mapping
 from difflib import get_close_matches
-from numbers import Integral
+from numbers import Integral, Real
 from typing import Any
 
 from pyomo_mlpoly.errors import OptionError
 
-# As GLPK, CBC, HiGHS, Gurobi, CPLEX and SCIP spell them, without letter case and separators.
+# As GLPK, CBC, HiGHS, Gurobi, CPLEX, SCIP, MindtPy and GDPopt spell them, without letter case and separators.
 _SPELLINGS = {
-    "time_limit": "timelimit tmlim sec seconds tilim limitstime maxtime",
-    "rel_gap": "relgap mipgap ratio ratiogap miprelgap miptolerancesmipgap epgap limitsgap",
-    "abs_gap": "absgap allow allowablegap mipabsgap mipgapabs absmipgap miptolerancesabsmipgap epagap "
-    "limitsabsgap",
+    "time_limit": "timelimit tmlim seconds tilim limitstime maxtime",
+    "rel_gap": "relgap mipgap ratiogap miprelgap miptolerancesmipgap epgap limitsgap relativeboundtolerance",
+    "abs_gap": "absgap allowablegap mipabsgap mipgapabs absmipgap miptolerancesabsmipgap epagap "
+    "limitsabsgap absoluteboundtolerance boundtolerance",
     "threads": "threads lpthreads parallelmaxnthreads",
     "seed": "seed randomseed randomcbcseed randomizationrandomseedshift",
     "method": "method",
@@ -28,9 +28,36 @@ _SPELLINGS = {
 _MEANINGS = {word: name for name, words in _SPELLINGS.items() for word in words.split()}
 _NOT_NUMBERS = ("method", "executor")
 
+# CBC takes any start of a name that holds the part before the bar.
+_CBC_NAMES = (
+    "sec|onds ratio|gap allow|ablegap thread|s randoms|eed randomc|bcseed cuto|ff maxn|odes maxso|lutions "
+    "maxit|erations timem|ode cutso|noff randomi|zedrounding"
+)
+_IN_FULL = {
+    start + rest[:length]: start + rest
+    for start, _, rest in (name.partition("|") for name in _CBC_NAMES.split())
+    for length in range(len(rest))
+}
+
+# The other keywords of MindtPy and GDPopt, which steer their decompositions.
+_OF_DECOMPOSITIONS = re.compile(
+    r"(mip|nlp|minlp|local_minlp|relaxed_nlp|mip_regularization)_solver(_args|_tee|_mipgap)?|solver_tee"
+    r"|(init_)?(strategy|algorithm)|(iteration|stalling|solution)_limit|(set_cover_)?iterlim|logg(er|ing_level)"
+    r"|call_(before|after)_\w+|fp_\w+|add_(cuts_at_incumbent|no_good_cuts|regularization|slack)"
+    r"|(constraint|ecp|eigenvalue|integer|small_dual|variable|zero)_tolerance|(continuous|integer)_var_bound"
+    r"|use_(dual_bound|fbbt|mcpp|tabu_list|baron_convexification)|(calc|obbt)_disjunctive_bounds"
+    r"|(initial_bound|level|sqp_lag_scaling)_coef|(direction|feasibility)_norm|(mip|subproblem)_presolve"
+    r"|OA_penalty_factor|calculate_dual_at_solution|check_sat|custom_init_disjuncts|cycling_check"
+    r"|differentiate_mode|discrete_problem_transformation|(disjunction|logical_constraint)_list"
+    r"|equality_relaxation|force_subproblem_nlp|heuristic_nonconvex|integer_to_binary|linearize_inactive"
+    r"|max_fbbt_iterations|max_slack|move_objective|num_solution_iteration|obj_bound|quadratic_strategy"
+    r"|partition_obj_nonlinear_terms|regularization_mip_threads|round_discrete_vars|single_tree|solution_pool"
+    r"|solve_local_rnGDP|starting_point|subproblem_initialization_method|tighten_nlp_var_bounds"
+)
+
 # Other solvers' options that would pass for misspellings of those above.
 _LOOKALIKES = re.compile(
-    "mem(limit|lim)|(tune|det|iis)(timelimit|tilim)|(lp|qp|iis|nl|sift)method|oacuts|maxiter|mippool.*"
+    "mem(limit|lim)|(tune|det|iis)(timelimit|tilim)|(lp|qp|iis|nl|sift)method|oacuts|maxiter(ations)?|timemode|mippool.*"
 )
 _CBC_CUTS = ("on", "off", "root", "ifmove", "forceon", "")
 _LIKENESS = 0.8  # one wrong letter in five
@@ -53,6 +80,11 @@ def meaning(key: Any) -> str | None:
     return _MEANINGS.get(_plain(key))
 
 
+def is_option(keyword: str) -> bool:
+    """Whether a keyword of ``solve`` is an option: one of ours, or one of MindtPy or GDPopt."""
+    return bool(meaning(keyword) or _OF_DECOMPOSITIONS.fullmatch(keyword))
+
+
 def translated(
     owner: str, known: Collection[str], given: Iterable[tuple[Any, Any]]
 ) -> tuple[dict[str, Any], list[str]]:
@@ -65,15 +97,26 @@ def translated(
             _check_spelling(owner, known, key)
         if name is None or _is_foreign(name, key, value, known):
             ignored.append(str(key))
-        elif name == "seed" and key != name and _number(value) in (-1, "?"):
-            own[name] = None  # CBC's and GLPK's words for any seed
         else:
-            own[name] = value if name in _NOT_NUMBERS else _number(value)
+            own[name] = value if name in _NOT_NUMBERS else _own_value(name, key, _number(value))
     return own, list(dict.fromkeys(ignored))
 
 
 def _plain(key: Any) -> str:
-    return re.sub(r"[\W_]", "", str(key).lower()).removeprefix("cpxparam")
+    word = re.sub(r"[\W_]", "", str(key).lower()).removeprefix("cpxparam")
+    return _IN_FULL.get(word, word)
+
+
+def _own_value(name: str, key: Any, value: Any) -> Any:
+    """Our value for one that has a special meaning in another solver. None is the default."""
+    if isinstance(value, str):  # Gurobi's word for any default, and GLPK's for any seed
+        return None if value.lower() == "default" or (name, value) == ("seed", "?") else value
+    if not isinstance(value, Real) or value != -1:
+        return value
+    if name == "threads":  # Gurobi then uses every core
+        return 0
+    is_cbcs = _plain(key) == "seconds" or (name == "seed" and key != name)  # no limit, and any seed
+    return None if is_cbcs else value
 
 
 def _number(value: Any) -> Any:
@@ -101,7 +144,9 @@ def _is_foreign(name: str, key: Any, value: Any, known: Collection[str]) -> bool
 
 def _check_spelling(owner: str, known: Collection[str], key: Any) -> None:
     word = _plain(key)
-    if _LOOKALIKES.fullmatch(word) or "/" in str(key):  # only SCIP has slashes
+    if (
+        _LOOKALIKES.fullmatch(word) or _OF_DECOMPOSITIONS.fullmatch(str(key)) or "/" in str(key)
+    ):  # only SCIP has slashes
         return
     own = [plain for plain in map(_plain, known) if len(word) > 2]
     parts = [plain for plain in own if word in plain or sorted(word) == sorted(plain)]
