@@ -22,7 +22,7 @@ from pyomo_mlpoly.errors import MlpolyError, OptionError
 from pyomo_mlpoly.modeling.solve import new_interface
 from pyomo_mlpoly.modeling.solve.interrupts import import_in_factory
 from pyomo_mlpoly.modeling.solve.settings import AUTOMATIC, BRANCH_AND_CUT, settings
-from pyomo_mlpoly.modeling.solve.spellings import as_mapping, meaning
+from pyomo_mlpoly.modeling.solve.spellings import as_mapping, is_option
 
 # Scripts pass these to other solvers. No file is written here, and the user's values are always tried.
 _WITHOUT_EFFECT = re.compile(
@@ -165,7 +165,7 @@ class _Solver:
         for key in _OPTION_SETS:
             yield from as_mapping(self.name, arguments.get(key)).items()
         for key, value in arguments.items():
-            if meaning(key):
+            if is_option(key):
                 yield from [(key, value)] * (value is not None)
             elif not (_WITHOUT_EFFECT.fullmatch(key) or key in _SWITCHES or key in _OPTION_SETS):
                 raise OptionError(

@@ -122,8 +122,8 @@ def test_options_on_the_solver_hold_for_every_solve():
 @pytest.mark.parametrize(
     ("arguments", "words"),
     [
-        ({"options": {"thread": 2}}, "no option 'thread'. Did you mean 'threads'"),
-        ({"options": {"threads": -1}}, "'threads'.*not -1"),
+        ({"options": {"threds": 2}}, "no option 'threds'. Did you mean 'threads'"),
+        ({"options": {"threads": -2}}, "'threads'.*not -2"),
         ({"options": {"rel_gap": math.nan}}, "'rel_gap'"),
         ({"options": {"method": "magic"}}, "'magic'"),
         ({"options": {"executor": 4}}, "Executor, not a int"),
