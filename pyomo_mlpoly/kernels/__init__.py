@@ -15,6 +15,8 @@ MODULES = [
     "pyomo_mlpoly.methods.message_passing.kernels",
     "pyomo_mlpoly.methods.cycles.kernels",
     "pyomo_mlpoly.methods.elimination.kernels",
+    "pyomo_mlpoly.methods.rlt.lift_kernels",
+    "pyomo_mlpoly.methods.rlt.table_kernels",
     "pyomo_mlpoly.methods.semidefinite.descent_kernels",
     "pyomo_mlpoly.methods.semidefinite.proof_kernels",
     "pyomo_mlpoly.methods.semidefinite.sparse_kernels",

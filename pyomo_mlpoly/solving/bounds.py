@@ -1,4 +1,4 @@
-"""The bound of each relaxation: those of the LPs, and the semidefinite one."""
+"""The bound of each relaxation: those of the LPs, and those at the roots of two methods."""
 
 from __future__ import annotations
 
@@ -35,7 +35,7 @@ _RECIPES: dict[str, tuple[Callable[..., Formulation], tuple[str, ...]]] = {
     "complete_edge": (lambda problem, **options: complete_edge(problem.graph, **options), ()),
 }
 RELAXATIONS = tuple(_RECIPES)
-SEMIDEFINITE = "semidefinite"
+SEMIDEFINITE, RLT = "semidefinite", "rlt"
 
 
 @dataclass(frozen=True)
@@ -84,12 +84,14 @@ def formulation_bound(
     )
 
 
-def semidefinite_bound(problem: Problem, squares: Squares | None, control: Control) -> Bound:
-    """The root bound of the semidefinite method. Raises ``MlpolyError`` where that does not apply.
+def method_bound(problem: Problem, method: str, squares: Squares | None, control: Control) -> Bound:
+    """The root bound of the method ``SEMIDEFINITE`` or ``RLT``. Raises ``MlpolyError`` where that does not
+    apply.
 
     Integers become bits. Presolve may rid the problem of other variables, such as an epigraph's.
     """
-    from pyomo_mlpoly.methods.semidefinite.root import root_bound
+    from pyomo_mlpoly.methods.rlt import root as rlt
+    from pyomo_mlpoly.methods.semidefinite import root as semidefinite
     from pyomo_mlpoly.presolve.digits import in_bits
     from pyomo_mlpoly.presolve.pipeline import presolve
     from pyomo_mlpoly.presolve.square_forms import floor_of
@@ -103,7 +105,7 @@ def semidefinite_bound(problem: Problem, squares: Squares | None, control: Contr
             small := presolve(problem, control).problem
         ):
             problem = small
-        value = max(root_bound(problem, control), floor)
+        value = max((rlt if method == RLT else semidefinite).root_bound(problem, control), floor)
     except Infeasible:
         value = math.inf
     status = Status.INFEASIBLE if value == math.inf else control.stopped() or Status.OPTIMAL

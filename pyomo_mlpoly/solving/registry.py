@@ -14,6 +14,7 @@ from pyomo_mlpoly.methods.elimination.method import Elimination
 from pyomo_mlpoly.methods.lagrangian.method import Lagrangian
 from pyomo_mlpoly.methods.local_search.method import LocalSearch
 from pyomo_mlpoly.methods.message_passing.method import MessagePassing
+from pyomo_mlpoly.methods.rlt.method import LiftedBound, PairTables
 from pyomo_mlpoly.methods.semidefinite.basic import BasicBound
 from pyomo_mlpoly.methods.semidefinite.method import Semidefinite
 from pyomo_mlpoly.search.protocol import Method, Task
@@ -26,6 +27,8 @@ REGISTRY: list[type[Method]] = [
     FirstRound,
     Elimination,
     Dolls,
+    PairTables,
+    LiftedBound,
     Lagrangian,
     BoundedSearch,
     BranchAndCut,
@@ -41,10 +44,8 @@ def options() -> tuple[str, ...]:
 
 
 def chosen(option: str) -> list[type[Method]]:
-    """For the campaign, a method without an option is named by its class, as in ``_message_passing``."""
-    if private := [
-        k for k in REGISTRY if not k.OPTION and option == re.sub("([A-Z])", r"_\1", k.__name__).lower()
-    ]:
+    """For the campaign, one method can be named by its class, as in ``_message_passing``."""
+    if private := [k for k in REGISTRY if option == re.sub("([A-Z])", r"_\1", k.__name__).lower()]:
         return private
     if option not in options():
         raise OptionError(f"Unknown method {option!r}: choose one of {', '.join(options())}.")

@@ -101,6 +101,34 @@ SHARES: dict[str, list[Share]] = {
         Share(2, "the objective is dense", lambda s: 8 * s.products >= s.n**2),
         Share(0.1, "the objective is sparse"),
     ],
+    "PairTables": [
+        Share(0, "its tables are those of choices of one", lambda s: not s.is_labelled),
+        Share(0.1, "tables say little about interchangeable parts", lambda s: s.is_partition, _LOADING),
+        Share(
+            0.3,
+            "the assignment's own bound is quicker",
+            lambda s: s.is_assignment and _is_dense(s) and s.other_rows <= s.n,
+            _LOADING,
+        ),
+        Share(0.3, "its bound ignores rows with products", lambda s: s.rows_hold_products, _LOADING),
+        Share(10, "tables between choices of one often close the gap", delay=_LOADING / 2, trial=0.2),
+    ],
+    "LiftedBound": [
+        Share(0, "without rows, the semidefinite method has the same bound", lambda s: not s.rows),
+        Share(30, "it sees only who shares a part", lambda s: s.is_partition, _LOADING, 2),
+        Share(0.05, "there are too few products for its bound", lambda s: s.products < s.n, 2 * _LOADING),
+        Share(0.2, "a round takes a second", lambda s: s.n > 600, 2 * _LOADING),
+        Share(
+            20,
+            "many equations leave a small cone",
+            lambda s: s.equations > 3 and not s.is_labelled and _is_dense(s),
+            _LOADING,
+            2,
+        ),
+        Share(3, "choices of one leave a small cone", lambda s: s.equations > 3, 2 * _LOADING, 1),
+        Share(1, "rows with products count in its bound", lambda s: s.rows_hold_products, 2 * _LOADING),
+        Share(0.2, "the semidefinite method has quicker nodes", delay=2 * _LOADING),
+    ],
     "Lagrangian": [
         Share(0, "its bound comes from the rows", lambda s: not s.rows),
         Share(

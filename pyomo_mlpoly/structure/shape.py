@@ -11,6 +11,7 @@ from pyomo_mlpoly.core.problem import Problem
 from pyomo_mlpoly.core.ranges import sums
 from pyomo_mlpoly.structure.choices import choices_of, counts_of
 from pyomo_mlpoly.structure.conflicts import conflicts_of
+from pyomo_mlpoly.structure.labels import partition_of
 from pyomo_mlpoly.structure.literals import literals_of
 from pyomo_mlpoly.structure.rows import linear_rows, plain_rows
 
@@ -73,6 +74,16 @@ class Shape:
     def is_assignment(self) -> bool:
         """Whether those choices are crossed by others, as the rows of a table are by its columns."""
         return self.is_labelled and 2 * sum(len(c.members) for c in choices_of(self.problem).down) >= self.n
+
+    @cached_property
+    def is_partition(self) -> bool:
+        """Whether the choices put members into parts, and the products ask only who shares a part."""
+        return (
+            self.is_labelled
+            and not self.is_assignment
+            and self.graph.rank == 2
+            and partition_of(self.problem) is not None
+        )
 
     @cached_property
     def other_rows(self) -> int:

@@ -18,14 +18,22 @@ METHODS = (
     "lagrangian",
     "odd_cycles",
     "local_search",
+    "rlt",
 )
 # The methods that only the automatic choice uses. Their names are private.
-PRIVATE_METHODS = ("_backtracking", "_message_passing", "_dolls", "_other_tree")
+PRIVATE_METHODS = (
+    "_backtracking",
+    "_message_passing",
+    "_dolls",
+    "_other_tree",
+    "_pair_tables",
+    "_lifted_bound",
+)
 # A forced method may be hopeless on a middle-sized model. It is stopped, and its bound and point are judged.
 MIDDLE_LIMIT = 0.4
 _TRANSFORMATIONS = ("standard", "rmc", "extended_flower", "complete_edge", "auto")
 _BACKENDS = ("highs", "glpk", "cbc", "scip")
-_RELAXATIONS = (*_TRANSFORMATIONS[:-1], "flower", "running_intersection", "semidefinite")
+_RELAXATIONS = (*_TRANSFORMATIONS[:-1], "flower", "running_intersection", "semidefinite", "rlt")
 _STOCK = {
     "appsi_highs": "options={'mip_rel_gap': 0, 'mip_abs_gap': 0}",
     "glpk": "options={}",

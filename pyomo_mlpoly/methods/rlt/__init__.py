@@ -1,0 +1,1 @@
+"""Trees on the products of rows and variables, whose bounds need no simplex."""
