@@ -26,7 +26,7 @@ MOST_DENSE = 2500
 # Pairs of entries that one step may hold in memory.
 _MOST_PAIRS = 10_000_000
 # The counted work that probing may take.
-_PROBING_WORK = 0.5
+_PROBING_WORK = 0.3
 
 
 @dataclass(frozen=True, eq=False)
@@ -124,9 +124,8 @@ def zero_products(
     zero, used = np.zeros(graph.n_edges, bool), []
     zero[by_edge[1:][by_edge[1:] ^ 1 == by_edge[:-1]] // max(2 * conflicts.literals.n, 1)] = True
     open_edges = np.ones(graph.n_edges, bool)
-    if (
-        len(conflicts) and conflicts.literals.n <= MOST_DENSE
-    ):  # spares the search the pairs without a conflict
+    # The matrix spares the search the pairs without a conflict.
+    if len(conflicts) and conflicts.literals.n <= MOST_DENSE:
         (pairs,) = np.nonzero(graph.sizes == 2)
         open_edges[pairs] = conflicts.matrix[code[graph.starts[pairs]], code[graph.starts[pairs] + 1]]
     cliques = Rows(conflicts.starts, conflicts.members, np.ones(len(conflicts.members)), -ones, ones)
@@ -141,10 +140,17 @@ def zero_products(
     return zero, np.unique(np.concatenate(used))
 
 
+def rows_behind(problem: Problem, reasons: Ints) -> Ints:
+    """The problem's own rows that these reasons stand for. What probing found rests on all of them."""
+    return np.flatnonzero(np.isin(plain_rows(problem).place, reasons) | (reasons < 0).any())
+
+
 def _overloads(graph: Hypergraph, literals: Literals, loads: Rows) -> tuple[Ints, Ints]:
     """The edges whose factors together take more than some row's room, and the first such row of each."""
     code, starts = literals.code[graph.nodes], starts_of(np.bincount(loads.columns, minlength=2 * literals.n))
-    edge, code = owners(graph.starts)[code >= 0], code[code >= 0]
+    # Two complements of one variable are one literal, whose load counts once.
+    width = max(2 * literals.n, 1)
+    edge, code = np.divmod(np.unique((owners(graph.starts) * width + code)[code >= 0]), width)
     is_affordable = np.cumsum(np.diff(starts)[code]) <= _MOST_PAIRS
     packed, places = gather(starts, code[is_affordable])
     entries = np.argsort(loads.columns, kind="stable")[places]
@@ -183,15 +189,13 @@ def _cancelling_sums(sides: Rows, binary: Bools) -> tuple[Rows, Ints]:
     scaled = replace(taken, values=taken.values * ~is_other / unit[line], upper=taken.upper / unit)
     both = scaled.take(pairs.ravel())
     limits = (both.upper + both.rounding() * np.abs(both.upper)).reshape(-1, 2).sum(axis=1)
-    return Rows.from_entries(owners(both.starts) // 2, both.columns, both.values, -np.inf, limits), mixed[
-        pairs
-    ]
+    summed = Rows.from_entries(owners(both.starts) // 2, both.columns, both.values, -np.inf, limits)
+    return summed, mixed[pairs]
 
 
 @once
 def probed_conflicts(problem: Problem) -> Conflicts:
-    """``conflicts_of``, and what propagation finds after setting each variable to 1, for as long as that is
-    cheap.
+    """``conflicts_of``, and what propagation finds after setting each variable to 1, while that is cheap.
 
     That follows chains of rows, through continuous variables and through products.
     """
@@ -218,9 +222,9 @@ def probed_conflicts(problem: Problem) -> Conflicts:
         )
     )
     found = np.zeros_like(direct.matrix)
-    for variable, node in enumerate(
-        literals.nodes[: int(_PROBING_WORK / (3 * propagator.round_work))].tolist()
-    ):
+    for variable, node in enumerate(literals.nodes.tolist()):
+        if propagator.work > _PROBING_WORK:
+            break
         lower = problem.lower.copy()
         lower[node] = 1
         try:

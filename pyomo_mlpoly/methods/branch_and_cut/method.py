@@ -14,6 +14,7 @@ from pyomo_mlpoly.methods.branch_and_cut.linear_route import (
     by_branch_and_cut,
     by_lean_tree,
     by_mip_solver,
+    paying,
 )
 from pyomo_mlpoly.methods.branch_and_cut.on_backend import branch_and_cut
 from pyomo_mlpoly.search.protocol import Method, Steps, Task
@@ -89,6 +90,6 @@ class OnBackend(BranchAndCut):
             name,
             control,
             formulation=formulation,
-            families=families,
+            families=paying(self.task.problem, formulation, families),
             start=self.task.record.point,
         )

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections import Counter
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from pyomo.common.collections import ComponentMap
@@ -13,16 +13,23 @@ from pyomo_mlpoly.core.acyclicity import convex_hull_note
 from pyomo_mlpoly.core.control import Control
 from pyomo_mlpoly.core.formulation import Formulation
 from pyomo_mlpoly.core.hypergraph import Hypergraph
+from pyomo_mlpoly.core.rows import Rows
+from pyomo_mlpoly.core.tolerances import FEASIBILITY
 from pyomo_mlpoly.errors import MlpolyError, OptionError
 from pyomo_mlpoly.modeling.components import check_block
 from pyomo_mlpoly.modeling.expand.description import listed
 from pyomo_mlpoly.modeling.options import non_negative
 from pyomo_mlpoly.modeling.solve.compiler import Compiled, compile_model
+from pyomo_mlpoly.modeling.transform.hazards import untransformed_logic
 from pyomo_mlpoly.modeling.transform.record import Record, added_blocks, added_rows, definitions
+from pyomo_mlpoly.presolve.rlt import multiplied_rows
+from pyomo_mlpoly.relaxations.implied import implied_caps
 from pyomo_mlpoly.relaxations.standard import standard
 from pyomo_mlpoly.solving.bounds import formulation_bound
 
 _MOST_LINES = 10
+# An option that moves the bound by a smaller share of it is not worth advising.
+_LEAST_GAIN = 0.005
 
 
 def products(model: Any) -> ComponentMap:
@@ -105,8 +112,8 @@ def report(model: Any, time_limit: float = 30.0) -> Report:
 
     Args:
         model: A model or block, usually a transformed one. It is not changed.
-        time_limit: Seconds for each of the two LPs. A bound that the limit cuts short is valid, and a
-            note says so.
+        time_limit: Seconds for each LP, of which there are at most three. A bound that the limit cuts short
+            is valid, and a note says so.
     """
     check_block(model)
     try:
@@ -127,8 +134,11 @@ def report(model: Any, time_limit: float = 30.0) -> Report:
         left = compiled.left
         before = after = _lp_bound(compiled, standard(compiled.problem.graph), time_limit, "before", notes)
         if compiled.written:
-            after = _lp_bound(compiled, compiled.written, time_limit, "after", notes)
+            after = _lp_bound(compiled, _as_written(compiled.written), time_limit, "after", notes)
+        if not any(record["premises"] for record in records):
+            notes += _advice(compiled, after, time_limit)
         notes += filter(None, [_hull_note(records, compiled.problem.graph)])
+    notes += filter(None, [untransformed_logic(model)] if records else [])
     lifted = (record["z"][: len(record["z"]) - record["n_artificial"]] for record in records)
     relied_on: dict[str, tuple[str, ...]] = {}
     for premise in (premise for record in records for premise in record["premises"]):
@@ -148,6 +158,32 @@ def report(model: Any, time_limit: float = 30.0) -> Report:
         bits={variable.name: len(weights) for record in records for variable, _, weights in record["digits"]},
         relied_on=relied_on,
     )
+
+
+def _as_written(written: Formulation) -> Formulation:
+    """The same LP without the standard rows that compact rows imply, which would only slow it."""
+    implied = implied_caps(written.graph, written.rows.without(standard(written.graph).rows))
+    return replace(written, rows=written.rows.without(implied))
+
+
+def _advice(compiled: Compiled, bound: float | None, seconds: float) -> list[str]:
+    """What ``use_constraints`` would gain, if it is worth a sentence."""
+    found, gains = multiplied_rows(compiled.problem), []
+    if not len(found.rows):
+        return []
+    full = standard(found.graph)
+    formulation = found.compact(full)
+    if found.is_compact:
+        count = len(standard(compiled.problem.graph).rows)
+        gains.append(f"about {len(formulation.rows):,} rows would replace the {count:,} standard ones")
+    if compiled.written:
+        more = compiled.written.rows.without(full.rows)
+        formulation = found.compact(replace(full, rows=Rows.stack(full.rows, more)))
+    better = None if bound is None else _lp_bound(compiled, formulation, seconds, "advised", [])
+    if bound is not None and better is not None and compiled.sign * (better - bound) > 0:
+        is_worthwhile = not math.isclose(better, bound, rel_tol=_LEAST_GAIN, abs_tol=FEASIBILITY)
+        gains += [f"the LP bound would be about {better:.6g}"] * is_worthwhile
+    return [f"With use_constraints=True, {' and '.join(gains)}."] if gains else []
 
 
 def _hull_note(records: list[Record], graph: Hypergraph) -> str | None:

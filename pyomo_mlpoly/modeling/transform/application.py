@@ -38,9 +38,10 @@ from pyomo_mlpoly.modeling.expand.polynomials import Polynomial
 from pyomo_mlpoly.modeling.expand.syntax import is_linear, run
 from pyomo_mlpoly.modeling.expand.walker import Reading
 from pyomo_mlpoly.modeling.transform.added_block import Addition, Origin, prepare
-from pyomo_mlpoly.modeling.transform.conflicts import binary_rows, drop_zero_products
+from pyomo_mlpoly.modeling.transform.conflicts import drop_zero_products, linear_rows
 from pyomo_mlpoly.modeling.transform.freshness import check_fresh, implied_by
-from pyomo_mlpoly.modeling.transform.lifting import Lifting, lift
+from pyomo_mlpoly.modeling.transform.hazards import blurred_squares, untransformed_logic, wide_rows
+from pyomo_mlpoly.modeling.transform.lifting import lift
 from pyomo_mlpoly.modeling.transform.premises import Premises
 from pyomo_mlpoly.modeling.transform.recipes import RECIPES, relaxation_written
 from pyomo_mlpoly.modeling.transform.record import Record, added_blocks, definitions, holds_its_rows
@@ -70,6 +71,7 @@ def apply(model: Any, name: str, config: ConfigDict) -> list[Any]:
     expansion, notes = _expansion(model, places, earlier, config, premises)
     atoms = expansion.walker.atoms
     additions, left, gated, unused = [], [], [], expansion.cancelled()
+    hazards: list[str] = []
     owners, started = indexed_components(model), time.monotonic()
     for home in places:
         parts, context = (_expanded(expansion, items) for items in (home.targets, home.context))
@@ -78,16 +80,25 @@ def apply(model: Any, name: str, config: ConfigDict) -> list[Any]:
         # An integer is tied to its bits even where they all cancel, since that holds only within its range.
         bits: Polynomial = {(atom,): 0 for atom in sorted(relied.binaries & atoms.digits_of.keys())}
         polynomials = [*(p for part in parts for p in part.polynomials), _variables_of(context), bits]
-        lifting, more = lift(atoms, polynomials), Rows.empty()
+        lifting, more, implied = lift(atoms, polynomials), Rows.empty(), Rows.empty()
         if config.use_constraints:
-            lifting, more, used = with_rlt(lifting, polynomials, binary_rows(atoms, _constraints(certain)))
+            rows = linear_rows(atoms, _constraints(certain))
+            # The user's own splits say nothing of a new long product.
+            pairs_only = "sequence" in config and not isinstance(config.sequence, str)
+            lifting, more, implied, used = with_rlt(lifting, polynomials, rows, pairs_only)
             premises.add(used, "RLT rows")
             notes += [f"{len(more):,} RLT rows multiply constraints by binaries."] * bool(len(more))
-        if len(secants := _square_rows(lifting, parts)):
+        squares = [(part, found) for part in parts if part.squares and (found := squares_of(lifting, part))]
+        if len(secants := Rows.stack(*(found.rows(lifting.graph.n_columns) for _, found in squares))):
             notes.append(
                 f"{len(secants):,} rows keep the objective's squares from falling below their values."
             )
-        formulation = RECIPES[name](Root(lifting, certain, started), config, Rows.stack(more, secants))
+        full = RECIPES[name](Root(lifting, certain, started, implied), config, Rows.stack(more, secants))
+        formulation = replace(full, rows=full.rows.without(implied))
+        if len(implied):
+            notes.append(
+                "The RLT rows replace the standard rows that they imply, and need their constraints."
+            )
         writer = Writer(lifting, formulation.graph, expansion.known)
         origin = Origin(name, relaxation_written(name, config, lifting.graph, formulation), owners, relied)
         formulation, notes = replace(formulation, notes=(*notes, *formulation.notes)), []
@@ -95,6 +106,7 @@ def apply(model: Any, name: str, config: ConfigDict) -> list[Any]:
         if addition is not None:
             additions.append(addition)
             gated += lifting.gated
+            hazards += [*wide_rows(atoms, parts), *blurred_squares(squares)]
             unused = []
         for part in parts:
             terms = nonlinear_terms(atoms, part.polynomials)
@@ -102,8 +114,11 @@ def apply(model: Any, name: str, config: ConfigDict) -> list[Any]:
                 left.append(what_is_left(atoms, part.component, terms))
 
     _record_premises(additions, premises, earlier)
-    doubt = doubt_message(expansion.walker, gated)
+    doubt = " ".join(filter(None, [doubt_message(expansion.walker, gated), *hazards]))
     if message := (f"{left_message(left)} They stay as they are. {doubt}".strip() if left else doubt):
+        warnings.warn(message, MlpolyWarning, stacklevel=4)
+    # Whoever names targets, or transforms one block, is at work on the model's parts and needs no reminder.
+    if config.targets is None and model.parent_block() is None and (message := untransformed_logic(model)):
         warnings.warn(message, MlpolyWarning, stacklevel=4)
     _commit(additions)
     return [addition.block for addition in additions]
@@ -134,7 +149,7 @@ def _expansion(
         premises.add(item.constraints, f"the {found} of '{item.variable.name}'", item.fixed)
     certain = [part for part in expansion.parts.values() if not is_conditional(part.component, model)]
     targets = [part for home in places for part in _expanded(expansion, home.targets)]
-    rows = binary_rows(expansion.walker.atoms, _constraints(certain))
+    rows = linear_rows(expansion.walker.atoms, _constraints(certain))
     count, used = drop_zero_products(expansion, targets, rows)
     premises.add(used, "products that are zero")
     return expansion, [f"{count:,} products were dropped, since the constraints make them zero."] * bool(
@@ -144,11 +159,6 @@ def _expansion(
 
 def _constraints(parts: Sequence[Expanded]) -> list[Expanded]:
     return [part for part in parts if part.component.ctype is not Objective]
-
-
-def _square_rows(lifting: Lifting, parts: Sequence[Expanded]) -> Rows:
-    found = (squares_of(lifting, part) for part in parts if part.squares)
-    return Rows.stack(*(squares.rows(lifting.graph.n_columns) for squares in found if squares))
 
 
 def _record_premises(

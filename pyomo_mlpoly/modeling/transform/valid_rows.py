@@ -9,7 +9,6 @@ from typing import Any
 import numpy as np
 
 from pyomo_mlpoly.core.hypergraph import Hypergraph
-from pyomo_mlpoly.core.problem import Problem
 from pyomo_mlpoly.core.rows import Rows
 from pyomo_mlpoly.core.squares import Squares
 from pyomo_mlpoly.errors import MlpolyError
@@ -17,6 +16,7 @@ from pyomo_mlpoly.modeling.expand.expansion import Expanded
 from pyomo_mlpoly.modeling.expand.polynomials import Polynomial, number
 from pyomo_mlpoly.modeling.expand.relations import Row, numeric
 from pyomo_mlpoly.modeling.solve.assembly import matrix_of
+from pyomo_mlpoly.modeling.transform.conflicts import problem_of
 from pyomo_mlpoly.modeling.transform.lifting import Lifting, lift
 from pyomo_mlpoly.presolve.rlt import multiplied_rows
 
@@ -78,17 +78,20 @@ def squares_of(lifting: Lifting, objective: Expanded) -> Squares | None:
 
 
 def with_rlt(
-    lifting: Lifting, polynomials: Sequence[Polynomial], rows: Sequence[tuple[Any, Row]]
-) -> tuple[Lifting, Rows, list[Any]]:
-    """The lifting of these polynomials with any new products, the RLT rows, and the constraints they use."""
+    lifting: Lifting, polynomials: Sequence[Polynomial], rows: Sequence[tuple[Any, Row]], pairs_only: bool
+) -> tuple[Lifting, Rows, Rows, list[Any]]:
+    """The lifting of these polynomials with any new products, and the RLT rows.
+
+    With them come the standard rows that they make needless, and the constraints that they rest on.
+    """
     graph, atoms = lifting.graph, lifting.atoms
     rows = [(constraint, row) for constraint, row in rows if lifting.column.keys() >= row[1].keys()]
-    matrix = matrix_of([row for _, row in rows], lifting.column, atoms.control)
-    box = np.zeros(graph.n_nodes), np.ones(graph.n_nodes), np.arange(graph.n_nodes) < lifting.n_literals
-    wider, more, used = multiplied_rows(Problem(graph, np.zeros(graph.n_columns), 0.0, *box, matrix))
-    if new := wider.take(np.arange(graph.n_edges, wider.n_edges)).edges():
+    problem = problem_of(atoms, graph, lifting.monomials[: graph.n_nodes], rows)
+    found = multiplied_rows(problem, pairs_only=pairs_only)
+    more, implied = found.rows, found.implied
+    if new := found.graph.take(np.arange(graph.n_edges, found.graph.n_edges)).edges():
         monomials = lifting.monomials + [tuple([lifting.monomials[node][0] for node in edge]) for edge in new]
         lifting = lift(atoms, [*polynomials, dict.fromkeys(monomials[graph.n_columns :], 0)])
         places = np.fromiter(map(lifting.column.__getitem__, monomials), np.int64, len(monomials))
-        more = replace(more, columns=places[more.columns])
-    return lifting, more, [rows[row][0] for row in used.tolist()]
+        more, implied = (replace(some, columns=places[some.columns]) for some in (more, implied))
+    return lifting, more, implied, [rows[row][0] for row in found.used.tolist()]
