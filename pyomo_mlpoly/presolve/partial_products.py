@@ -12,7 +12,8 @@ from pyomo_mlpoly.presolve.whole_products import MOST_ENTRIES, WholeProducts
 
 # These rows may number this many for each edge that keeps its standard rows, about as many as it has itself.
 _ROWS_PER_EDGE, _SPARE_ROWS = 2, 1_000
-# Beside compact rows, which are few, a row with fewer products than this costs more than it gives.
+# Beside compact rows, only the products of a choice of at most one gain a solver more than they cost, and
+# only with this many terms. Those of a knapsack slow it.
 _FEWEST_PRODUCTS = 3
 
 
@@ -49,7 +50,8 @@ def partial_products(whole: WholeProducts, sides: Rows, source: Ints, done: Ints
     value, chosen = np.nonzero([is_new & (most > some + 1e-9 * size) for some in rooms])
     is_loose = ~np.isin(pairs, whole.settled)
     has_loose = sums(group, is_loose[order[places] // 2], len(keys)) > 0
-    is_worthy = has_loose[chosen] | ((value == 1) & (count[chosen] >= _FEWEST_PRODUCTS))
+    is_choice = (sums(group, weight != rooms[1][group], len(keys)) == 0) & (count >= _FEWEST_PRODUCTS)
+    is_worthy = has_loose[chosen] | ((value == 1) & is_choice[chosen])
     best = np.lexsort((-count[chosen], -value, ~is_worthy))
     is_worthy[best[_ROWS_PER_EDGE * np.count_nonzero(is_loose) + len(whole.rows) + _SPARE_ROWS :]] = False
     best = np.sort(best[np.cumsum(count[chosen[best]]) <= MOST_ENTRIES])

@@ -76,18 +76,18 @@ def _of_size(problem: Problem, graph: Hypergraph, rows: Rows, size: int) -> Whol
     sets = np.sort(np.column_stack((factors[line[~is_own]], taken.columns[~is_own])), axis=1)
     sets, slot, column = _distinct(graph, sets)
     line, products = line[~is_own], _hypergraph(graph.n_nodes, sets)
+    present = sums(line, column[slot] >= 0, len(taken))
     share = np.where(is_choice[source] & (size == 2), _LEAST_CHOICE_SHARE, _LEAST_SHARE)
 
     def judged(conflicts: Conflicts) -> tuple[Bools, Bools, Bools]:
         """The products that are zero, the useful rows, and those that more conflicts might improve."""
         is_zero = zero_products(problem, products, conflicts)[0]
-        present, lacking = (
-            sums(line, (~is_zero & has)[slot], len(taken)) for has in (column >= 0, column < 0)
-        )
+        lacking = sums(line, (~is_zero & (column < 0))[slot], len(taken))
         # With one product only, the new ones would just take up the slack of its own rows.
         may_grow = is_equation[source] & (present >= 2) & (lacking > 0)
         grows = may_grow & (present >= share * (present + lacking))
-        return is_zero, grows | ((lacking == 0) & (present > 0)), grows | (may_grow & is_choice[source])
+        is_complete = (lacking == 0) & (present > 0) & (sums(line, ~is_zero[slot], len(taken)) > 0)
+        return is_zero, grows | is_complete, grows | (may_grow & is_choice[source])
 
     is_zero, is_useful, is_open = judged(conflicts := conflicts_of(problem))
     if is_open.any() and len(probed_conflicts(problem)) > len(conflicts):

@@ -15,7 +15,7 @@ def implied_caps(graph: Hypergraph, rows: Rows) -> Rows:
     """The rows ``z_e <= z_v`` that follow from these rows, whose columns all lie in [0, 1].
 
     A row that keeps a sum of products below a shorter product, or a node, keeps each of them below it,
-    and so below its nodes. None of ``rows`` itself is given.
+    and so below its nodes. So does a row that keeps the sum at 0. None of ``rows`` itself is given.
     """
     sides = rows.sides()[0]
     line, is_negative = owners(sides.starts), sides.values < 0
@@ -27,7 +27,11 @@ def implied_caps(graph: Hypergraph, rows: Rows) -> Rows:
     is_capped = is_fit[line] & (sides.values >= -sides.values[head[line]])
     is_capped &= ~is_negative & (size[sides.columns] > size[above])
     packed, places = gather(starts, above[is_capped])
-    return Rows.at_most([sides.columns[is_capped][owners(packed)], nodes[places]], [1, -1], 0).without(rows)
+    caps = Rows.at_most([sides.columns[is_capped][owners(packed)], nodes[places]], [1, -1], 0)
+    is_zero = ((sides.upper == 0) & (sums(line, is_negative, len(sides)) == 0))[line] & (sides.values > 0)
+    zero = np.unique(sides.columns[is_zero & (sides.columns >= graph.n_nodes)])
+    packed, places = gather(starts, zero)
+    return Rows.stack(caps, Rows.at_most([zero[owners(packed)], nodes[places]], [1, -1], 0)).without(rows)
 
 
 def floors(graph: Hypergraph, edges: Ints) -> Rows:

@@ -8,8 +8,10 @@ import numpy as np
 import pytest
 from scipy.optimize import LinearConstraint, milp
 
+from pyomo_mlpoly.core.control import Control
 from pyomo_mlpoly.core.rows import Rows
 from pyomo_mlpoly.cuts.pool import Pool
+from pyomo_mlpoly.methods.branch_and_cut.on_backend import branch_and_cut
 from pyomo_mlpoly.presolve.rlt import multiplied_rows
 from pyomo_mlpoly.relaxations.all_flowers import all_flowers
 from pyomo_mlpoly.relaxations.complete_edge import complete_edge
@@ -17,7 +19,7 @@ from pyomo_mlpoly.relaxations.mix import mix
 from pyomo_mlpoly.relaxations.rmc import rmc
 from pyomo_mlpoly.relaxations.standard import standard
 from tests.solving.models import total
-from tests.support import binary_points, binary_problem
+from tests.support import binary_points, binary_problem, enumerated_minimum
 
 FORMULATIONS = (
     standard,
@@ -114,3 +116,18 @@ def test_a_pool_gives_its_most_violated_rows_first():
     pool = Pool(Rows.at_most([[0, 1, 2]], [1], 0.5))
     point = np.array([0.6, 0.5, 0.9])
     assert [pool.separate(point, limit).columns.tolist() for limit in (None, 1)] == [[2, 0], [2]]
+
+
+def test_branch_and_cut_adds_the_products_of_a_knapsack_where_they_are_violated():
+    groups, rng = [range(3 * i, 3 * i + 3) for i in range(4)], random.Random(0)
+    pairs = [pair for two in itertools.combinations(groups, 2) for pair in itertools.product(*two)]
+    knapsack = (-np.inf, {(v,): 1 + v % 3 * (2 + v // 3) for v in range(12)}, 17)
+    cost = {(u, v): -rng.randint(5, 9) * (u % 3) * (v % 3) - 1 for u, v in pairs}
+    problem = binary_problem(12, cost, [*((1, total(group), 1) for group in groups), knapsack])
+    formulation = multiplied_rows(problem).compact(standard(problem.graph))
+    # Products of two factors have no flowers, so each cut comes from the pool.
+    result = branch_and_cut(
+        problem, "highs", Control(), formulation=formulation, families=["extended_flower"], improve=False
+    )
+    assert result.objective == enumerated_minimum(problem)
+    assert result.cuts
