@@ -8,6 +8,7 @@ nav:
   - Getting started: index.md
   - Choosing a method: choosing.md
   - What is lifted: lifting.md
+  - Using the constraints: constraints.md
   - Relaxations: relaxations.md
   - The mathematics: mathematics.md
   - Solvers and callbacks: solvers.md

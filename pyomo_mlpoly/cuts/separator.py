@@ -14,6 +14,7 @@ from pyomo_mlpoly.cuts.extended_flower import ExtendedFlowers
 from pyomo_mlpoly.cuts.family import CutFamily
 from pyomo_mlpoly.cuts.flower import Flowers
 from pyomo_mlpoly.cuts.odd_cycle import OddCycles
+from pyomo_mlpoly.cuts.pool import Pool
 from pyomo_mlpoly.cuts.running_intersection import RunningIntersections
 
 FAMILIES: dict[str, Callable[[Hypergraph], CutFamily]] = {
@@ -33,9 +34,12 @@ class Separator:
         graph: Hypergraph,
         names: Iterable[str],
         audit: Callable[[Hypergraph, Rows], None] = Control.audit,
+        pool: Rows | None = None,
     ) -> None:
         self._graph, self._audit = graph, audit
         self._families = [FAMILIES[name](graph) for name in names]
+        if pool:
+            self._families.append(Pool(pool))
 
     @property
     def exact(self) -> bool:

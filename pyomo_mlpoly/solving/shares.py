@@ -154,6 +154,12 @@ SHARES: dict[str, list[Share]] = {
         Share(
             0.02, "so many long products make the LP's bound hopeless", lambda s: s.long_products >= 8 * s.n
         ),
+        Share(
+            8,
+            "a sparse assignment times its variables is a small and tight LP",
+            lambda s: s.is_assignment and s.products <= min(5000, s.n**2 / 8),
+            trial=3,
+        ),
         Share(0.1, "one LP takes many seconds", lambda s: s.products_dominate and s.products > 20_000),
         Share(
             0.4, "a tree of such LPs is seldom finished", lambda s: s.products_dominate and s.products > 2500

@@ -37,6 +37,7 @@ class Propagator:
         size = len(self._sides.values) + (len(problem.graph.nodes) if problem else 0)
         self._rounds = min(_MOST_ROUNDS, 3 + _MOST_WORK // (1 + size))
         self.round_work = _ROUND_SECONDS + _ENTRY_SECONDS * size
+        self.work = 0.0
 
         row, is_whole = owners(rows.starts), whole[rows.columns] & (rows.values == np.round(rows.values))
         exact = sums(row, np.abs(rows.values), len(rows)) + np.abs(rows.upper) < EXACT / 2
@@ -61,6 +62,7 @@ class Propagator:
         graph = self._problem.graph if self._problem else None
         low, high = (graph.lift(lower), graph.lift(upper)) if graph else (lower.copy(), upper.copy())
         for _ in range(self._rounds):
+            self.work += self.round_work
             width, bounded = (
                 high - low,
                 np.count_nonzero(np.isfinite(low)) + np.count_nonzero(np.isfinite(high)),

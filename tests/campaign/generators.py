@@ -3,6 +3,7 @@
 from fractions import Fraction
 from itertools import combinations
 
+from tests.campaign.choices import labelled_products
 from tests.campaign.draft import Draft, total
 from tests.campaign.statement import literal
 
@@ -244,6 +245,7 @@ def assignment(d):
 KINDS = (
     *(tight_rows, cancelling, epigraph, rays, factors, big_m, units, integers, implied_bounds),
     *(squares, continuous_products, quadratic, assignment, factors, big_m, tight_rows, factors),
+    labelled_products,
 )
 
 

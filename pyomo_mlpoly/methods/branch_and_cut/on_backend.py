@@ -79,6 +79,7 @@ class _Solve:
             families,
             control,
         )
+        self._pool = formulation.pool
         self._program = program = problem.program(formulation)
         check_numbers(program)
         control.audit(formulation.graph, formulation.rows)
@@ -177,7 +178,7 @@ class _Solve:
 
         logged = replace(control, notify=notify, checkpoint=checkpoint)
         cutting = self._families and graph.n_edges and not control.stopped()
-        separator = Separator(graph, self._families, control.audit) if cutting else None
+        separator = Separator(graph, self._families, control.audit, self._pool) if cutting else None
         bound, root_cuts = -math.inf, 0
         if separator is not None and not in_tree:
             loop = cutting_loop(program, separator, logged, until_stall=True, enough=enough)

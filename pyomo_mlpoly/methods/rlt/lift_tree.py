@@ -1,4 +1,4 @@
-"""One step of the tree on the lifted bound: projections, fixings by reduced cost, a rounding, and a branch."""
+"""One step of the tree on the lifted bound: projections, fixings, a rounding, and a branch."""
 
 from __future__ import annotations
 

@@ -1,4 +1,4 @@
-"""A quadratic problem as groups of labels, with a table for each two that interact and a factor for each row."""
+"""A quadratic problem as groups of labels, with a table for two that interact and a factor for each row."""
 
 from __future__ import annotations
 

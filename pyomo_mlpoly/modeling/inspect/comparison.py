@@ -22,10 +22,10 @@ from pyomo_mlpoly.modeling.inspect.comparison_table import Comparison, Entry
 from pyomo_mlpoly.modeling.options import configured, declare, non_negative
 from pyomo_mlpoly.modeling.solve.compiler import Compiled, compile_model
 from pyomo_mlpoly.modeling.transformations import CompleteEdge, RecursiveMcCormick, Standard
-from pyomo_mlpoly.solving.bounds import RELAXATIONS, SEMIDEFINITE, Bound, relaxation_bound, semidefinite_bound
+from pyomo_mlpoly.solving.bounds import RELAXATIONS, RLT, SEMIDEFINITE, Bound, method_bound, relaxation_bound
 
 _COMPARE_SECONDS = 10.0
-_NAMES = (*RELAXATIONS, SEMIDEFINITE)
+_NAMES = (*RELAXATIONS, SEMIDEFINITE, RLT)
 _TRANSFORMATIONS = {"rmc": RecursiveMcCormick, "complete_edge": CompleteEdge}
 
 
@@ -38,8 +38,8 @@ def bound(model: Any, relaxation: str, **options: Any) -> float:
     Args:
         model: A model or block, transformed or not.
         relaxation: ``standard``, ``rmc``, ``flower``, ``extended_flower``, ``running_intersection``
-            or ``complete_edge``, which are LPs; or ``semidefinite``, for a quadratic objective in binaries
-            and bounded integers.
+            or ``complete_edge``, which are LPs; or ``semidefinite`` or ``rlt``, for a quadratic objective
+            in binaries and bounded integers. ``rlt`` multiplies the constraints by the binaries.
         **options: ``max_terms``; for ``rmc`` and ``complete_edge``, the other options of their
             transformations; and ``time_limit``. For ``rmc`` that limits the search for a sequence.
             Otherwise it limits the work on the bound. A bound that may be weaker than the one asked for
@@ -115,8 +115,8 @@ def compare_with_progress(model: Any, options: dict[str, Any], notify: Callable[
 
 def _found(compiled: Compiled, relaxation: str, seconds: float, **options: Any) -> Bound:
     control = Control(limit=seconds).within(seconds)
-    if relaxation == SEMIDEFINITE:
-        return semidefinite_bound(compiled.problem, compiled.squares, control)
+    if relaxation not in RELAXATIONS:
+        return method_bound(compiled.problem, relaxation, compiled.squares, control)
     return relaxation_bound(compiled.tightened, relaxation, control, **options)
 
 
@@ -124,7 +124,7 @@ def _doubts(relaxation: str, found: Bound, sequence: object) -> Iterator[str]:
     """Each reason why the bound may not be the one that was asked for."""
     if found.caveat:
         remedy = " Raise time_limit, or scale the model if none was set."
-        kind = "program" if relaxation == SEMIDEFINITE else "LP"
+        kind = "LP" if relaxation in RELAXATIONS else "program"
         yield (
             f"The {relaxation} {kind} {found.caveat}. The bound is valid, but may be weaker than the "
             f"relaxation's.{remedy if found.status is Status.TIME_LIMIT else ''}"

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 from pyomo.core import Objective
 
@@ -31,12 +31,14 @@ _ENDINGS = {
 class Root:
     """One block's products, and those of its objectives and constraints that always hold.
 
-    A time limit counts from ``started``, so that all the blocks of one call share it.
+    A time limit counts from ``started``, so that all the blocks of one call share it. The rows ``implied``
+    are left out of the LP, since others follow that make them needless.
     """
 
     lifting: Lifting
     parts: Sequence[Expanded]
     started: float
+    implied: Rows = field(default_factory=Rows.empty)
 
     @property
     def graph(self) -> Hypergraph:
@@ -61,6 +63,7 @@ class Root:
             return _with(formulation, Rows.empty(), f"No cuts, for want of an LP: {str(error).rstrip('.')}.")
         if not problem.cost.any():
             return _with(formulation, Rows.empty(), "No cuts: the block has no objective to guide them.")
+        formulation = replace(formulation, rows=formulation.rows.without(self.implied))
         separator = Separator(formulation.graph, families)
         with control.raising_interrupt():
             loop = cutting_loop(problem.program(formulation), separator, control, until_stall=until_stall)
