@@ -15,6 +15,7 @@ MODULES = [
     "pyomo_mlpoly.methods.message_passing.kernels",
     "pyomo_mlpoly.methods.cycles.kernels",
     "pyomo_mlpoly.methods.elimination.kernels",
+    "pyomo_mlpoly.methods.integers.kernels",
     "pyomo_mlpoly.methods.rlt.lift_kernels",
     "pyomo_mlpoly.methods.rlt.table_kernels",
     "pyomo_mlpoly.methods.semidefinite.descent_kernels",

@@ -179,7 +179,7 @@ def in_bits(problem: Problem, *, required: bool) -> tuple[Problem, InBits] | Non
     is_general = problem.integer & ~binary_nodes(problem)
     if not (is_general.any() or (required and problem.derived)) or (problem.lower > problem.upper).any():
         return None
-    links = _links(problem, is_general)
+    links = links_of(problem, is_general)
     is_linked, is_derived = np.zeros((2, problem.graph.n_nodes), bool)
     is_linked[list(links)] = is_derived[[item.column for item in problem.derived]] = True
     fresh = (
@@ -215,7 +215,7 @@ def _definitions(problem: Problem, wanted: Bools, is_known: Bools) -> dict[int, 
     return dict(zip(rows.columns[entries].tolist(), line[entries].tolist(), strict=True))
 
 
-def _links(problem: Problem, is_general: Bools) -> dict[int, int]:
+def links_of(problem: Problem, is_general: Bools) -> dict[int, int]:
     """The row, if any, that equates each integer to a constant plus binaries with ``bit_weights``."""
     rows, nothing = problem.rows, np.zeros(problem.graph.n_edges, bool)
     general, binary = (

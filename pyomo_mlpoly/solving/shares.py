@@ -185,6 +185,17 @@ SHARES: dict[str, list[Share]] = {
         Share(0.1, "it ignores the rows", lambda s: s.rows > 0, _LOADING),
         Share(0.5, "nothing else bounds a large graph soon", delay=_LOADING),
     ],
+    "IntegerSearch": [
+        Share(0, "its only bound is propagation through rows", lambda s: not s.rows_hold_products),
+        Share(
+            0.1,
+            "propagation says little about continuous variables",
+            lambda s: s.continuous > 10,
+            2 * _LOADING,
+        ),
+        Share(5, "integers tell more than their bits", lambda s: s.widest > 1, _LOADING / 2, 1),
+        Share(1, "rows with products are weak in an LP", delay=_LOADING, trial=1),
+    ],
     "Freed": [
         Share(30, "the domain of an epigraph variable seldom matters, and bars most methods", trial=10)
     ],

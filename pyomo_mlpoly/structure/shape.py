@@ -97,7 +97,17 @@ class Shape:
 
     @cached_property
     def rows_hold_products(self) -> bool:
-        return bool((self.problem.rows.columns >= self.n).any())
+        return bool(
+            (self.problem.rows.columns >= self.n).any()
+            or np.isin(self.problem.rows.columns, [item.column for item in self.problem.derived]).any()
+        )
+
+    @cached_property
+    def continuous(self) -> int:
+        """The continuous variables that do not follow from others."""
+        return int(
+            np.count_nonzero(np.delete(~self.problem.integer, [item.column for item in self.problem.derived]))
+        )
 
     @cached_property
     def crowding(self) -> float:

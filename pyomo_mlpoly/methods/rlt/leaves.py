@@ -11,14 +11,12 @@ import numpy as np
 
 from pyomo_mlpoly.backends.protocol import SolverFailure
 from pyomo_mlpoly.core.arrays import Bools, Floats
-from pyomo_mlpoly.core.control import Control
-from pyomo_mlpoly.core.formulation import Formulation
-from pyomo_mlpoly.core.precision import Precision
 from pyomo_mlpoly.core.problem import Problem
 from pyomo_mlpoly.core.ranges import binary_columns, binary_nodes, least_objective
 from pyomo_mlpoly.core.result import Infeasible
 from pyomo_mlpoly.core.rows import Rows
 from pyomo_mlpoly.presolve.substitution import without_edges
+from pyomo_mlpoly.search.completion import completed
 from pyomo_mlpoly.structure.literals import literals_of
 from pyomo_mlpoly.structure.propagation import Propagator
 from pyomo_mlpoly.structure.rows import linear_rows
@@ -103,26 +101,5 @@ class Leaves:
         """The best point with these values of the variables, if there may be one below the cutoff, and the
         work.
         """
-        problem, bill = self._problem, [0.0]
-        if self._binary.all():
-            return [self._literals.point(values)], 0.0
-        from pyomo_mlpoly.backends.checked_lp import answers  # loads HiGHS
-
         lower, upper = self.box(values, values)
-        try:
-            box = self.propagator.tighten(lower, upper)
-        except Infeasible:
-            return [], self.propagator.round_work
-        program, graph = problem.program(Formulation(problem.graph, Rows.empty())), problem.graph
-        program = replace(program, lower=graph.lift(lower), upper=graph.lift(upper))
-        for answer in answers(program, Control().metered(bill), (graph.lift(box[0]), graph.lift(box[1]))):
-            if answer.bound >= cutoff:
-                return [], 2e-3 + sum(bill)
-            point = None if answer.point is None else problem.complete(answer.point)
-            if (
-                point is not None
-                and problem.is_feasible(point)
-                and Precision(problem, Control()).proves(answer.bound, problem.objective(point))
-            ):
-                return [point], 2e-3 + sum(bill)
-        raise SolverFailure("HiGHS", "no answer to one of its LPs could be confirmed")
+        return completed(replace(self._problem, lower=lower, upper=upper), cutoff)

@@ -1,0 +1,1 @@
+"""A compiled search that branches on integers and propagates through their products."""
