@@ -14,11 +14,22 @@ from pyomo_mlpoly.modeling.solve import plugins as _solvers  # noqa: F401
 
 if _TYPE_CHECKING:
     from pyomo_mlpoly.modeling.inspect.comparison import bound, compare
+    from pyomo_mlpoly.modeling.inspect.infeasibility import why_infeasible
     from pyomo_mlpoly.modeling.inspect.reporting import products, report
     from pyomo_mlpoly.modeling.inspect.structure import hypergraph
     from pyomo_mlpoly.modeling.reading import read
 
-__all__ = ["MlpolyError", "MlpolyWarning", "bound", "compare", "hypergraph", "products", "read", "report"]
+__all__ = [
+    "MlpolyError",
+    "MlpolyWarning",
+    "bound",
+    "compare",
+    "hypergraph",
+    "products",
+    "read",
+    "report",
+    "why_infeasible",
+]
 
 # These are imported on first use, which keeps NumPy out of the import of the package.
 _MODULES = {
@@ -28,6 +39,7 @@ _MODULES = {
     "products": "inspect.reporting",
     "read": "reading",
     "report": "inspect.reporting",
+    "why_infeasible": "inspect.infeasibility",
 }
 
 

@@ -12,9 +12,10 @@ from typing import Any, NoReturn
 
 from pyomo_mlpoly.errors import MlpolyError
 
-# Each is a module of this package, with ``add_arguments`` and ``run``.
+# Each is a module of this package, with ``add_arguments`` and ``run``. It has "_" for "-".
 _COMMANDS = {
     "solve": "find a proved optimum",
+    "why-infeasible": "name constraints and bounds that cannot hold together",
     "compare": "show the LP bound, size and time of each relaxation",
     "convert": "write the linearized model as an LP or MPS file",
     "bench": "time this package and the installed peers",
@@ -36,7 +37,7 @@ def _parser(chosen: Sequence[str]) -> argparse.ArgumentParser:
     for name, summary in _COMMANDS.items():
         command = commands.add_parser(name, help=summary, description=f"{summary[0].upper()}{summary[1:]}.")
         if name in chosen:
-            module = import_module(f"{__package__}.{name}")
+            module = import_module(f"{__package__}.{name.replace('-', '_')}")
             module.add_arguments(command)
             command.set_defaults(run=module.run)
     return top

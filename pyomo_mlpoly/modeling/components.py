@@ -11,13 +11,16 @@ from pyomo.core.base.block import BlockData
 from pyomo.gdp import Disjunct
 
 from pyomo_mlpoly.errors import MlpolyError
+from pyomo_mlpoly.modeling.restate.view import View, original_of
 
 CONTAINERS = (Block, Disjunct)
+RESTATED = ("SOSConstraint", "Disjunct", "Disjunction", "LogicalConstraint")
+"""The kinds of component that the solvers take by restating them as constraints."""
 
 _PASSIVE = "Block Var Param Set SetOf RangeSet Expression Suffix ExternalFunction Port BooleanVar"
 _SOLVABLE = {*_PASSIVE.split(), "ContinuousSet", "BuildAction", "BuildCheck", "Objective", "Constraint"}
 _REMEDIES = {
-    "SOSConstraint": "Transform the model and use a solver that takes SOS constraints, such as Pyomo's 'cbc'",
+    "SOSConstraint": "Deactivate it first",
     "Arc": "Apply 'network.expand_arcs' first",
     "Disjunct": "Apply 'gdp.bigm' or 'gdp.hull' first",
     "Disjunction": "Apply 'gdp.bigm' or 'gdp.hull' first",
@@ -26,6 +29,7 @@ _REMEDIES = {
 
 
 def check_block(model: Any) -> None:
+    model = original_of(model)
     if type(model).__module__.startswith("pyomo.core.kernel") or hasattr(model, "child_ctypes"):
         raise MlpolyError("A pyomo.kernel model is not supported. Build a ConcreteModel from pyomo.environ.")
     if not isinstance(model, BlockData):
@@ -46,15 +50,36 @@ def check_active(model: Any) -> None:
         raise MlpolyError(f"'{model.name}' is deactivated, so none of its parts counts. Activate it first.")
 
 
-def check_solvable(model: Any) -> None:
-    """Refuse an active component that a solver of rows and columns would pass over."""
+def check_solvable(model: Any, taken: Sequence[str] = ()) -> set[str]:
+    """Refuse an active component that rows and columns would pass over, unless its kind is ``taken``.
+
+    Returns those of the ``taken`` kinds that the model has.
+    """
     check_active(model)
+    return set() if isinstance(model, View) else check_kinds(model, taken)
+
+
+def check_kinds(model: Any, taken: Sequence[str]) -> set[str]:
+    found = set()
     for block in model.block_data_objects(active=True):
         for component in block.component_objects(active=True, descend_into=False):
             kind = component.ctype.__name__
-            if kind not in _SOLVABLE and _has_active_data(component):
-                remedy = _REMEDIES.get(kind, "Reformulate or deactivate it")
-                raise MlpolyError(f"The mlpoly solvers cannot take the {kind} '{component.name}'. {remedy}.")
+            if kind in _SOLVABLE or not _has_active_data(component):
+                continue
+            if kind not in taken:
+                subject = f"the {kind} '{component.name}'"
+                cause = f"Only the mlpoly solvers take {subject} as it is"
+                if kind not in RESTATED:
+                    cause = f"The mlpoly solvers cannot take {subject}"
+                raise MlpolyError(f"{cause}. {_REMEDIES.get(kind, 'Reformulate or deactivate it')}.")
+            found.add(kind)
+    return found
+
+
+def has_readable_domain(variable: Any, model: Any) -> bool:
+    """Whether the domain is an interval of reals or integers, or the model's rows enforce it."""
+    is_tied = isinstance(model, View) and id(variable) in model.tied
+    return is_tied or variable.is_continuous() or variable.is_integer()
 
 
 def _has_active_data(component: Any) -> bool:
@@ -84,11 +109,13 @@ def ancestors(component: Any) -> Iterator[Any]:
 
 
 def is_inside(component: Any, block: Any) -> bool:
+    block = original_of(block)
     return any(outer is block for outer in ancestors(component))
 
 
 def is_conditional(component: Any, block: Any) -> bool:
     """Whether a Disjunct lies between the component and the block."""
+    block = original_of(block)
     for outer in ancestors(component):
         if outer is block:
             break

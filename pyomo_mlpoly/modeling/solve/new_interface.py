@@ -24,13 +24,14 @@ from pyomo.contrib.solver.common.util import (
     NoReducedCostsError,
     NoSolutionError,
 )
-from pyomo.core import Suffix
 from pyomo.core.staleflag import StaleFlagManager
 
+from pyomo_mlpoly.errors import MlpolyError
 from pyomo_mlpoly.modeling.solve.settings import settings
 
 if TYPE_CHECKING:
-    from pyomo_mlpoly.modeling.solve.request import Answer
+    from pyomo_mlpoly.modeling.solve.duals import Duals
+    from pyomo_mlpoly.modeling.solve.outcome import Outcome
 
 _CONDITIONS = {
     "optimal": TerminationCondition.convergenceCriteriaSatisfied,
@@ -64,9 +65,11 @@ class _NothingToLoadError(NoFeasibleSolutionError, NoSolutionError):
 
 
 class _Solution(_Loader):
-    def __init__(self, model: Any, values: list[tuple[Any, float]] | None) -> None:
+    def __init__(self, model: Any, outcome: Outcome) -> None:
         self._pyomo_model = model
-        self._values = values
+        self._outcome = outcome
+        self._values = outcome.answer.values
+        self._duals: Duals | None = None
 
     def _chosen(self, variables: Iterable[Any] | None) -> list[tuple[Any, float]]:
         if self._values is None:
@@ -87,20 +90,31 @@ class _Solution(_Loader):
         load(self._chosen(vars_to_load), is_whole=vars_to_load is None)
 
     def load_import_suffixes(self) -> None:
-        """There are no duals to load. What a suffix holds is of an earlier solution, and goes."""
-        for suffix in self._pyomo_model.component_objects(Suffix, active=True):
-            if suffix.import_enabled():
-                suffix.clear_all_values()
+        self._outcome.load_suffixes()
 
     def load_solution(self) -> None:
         self.load_vars()
         self.load_import_suffixes()
 
-    def get_duals(self, cons_to_load: Any = None) -> Any:
-        raise NoDualsError
+    def get_duals(self, cons_to_load: Iterable[Any] | None = None) -> dict[Any, float]:
+        duals = self._priced(NoDualsError, "duals").dual
+        return {row: duals[row] for row in (duals if cons_to_load is None else cons_to_load)}
 
-    def get_reduced_costs(self, vars_to_load: Any = None) -> Any:
-        raise NoReducedCostsError
+    def get_reduced_costs(self, vars_to_load: Iterable[Any] | None = None) -> ComponentMap:
+        costs = self._priced(NoReducedCostsError, "reduced costs").rc
+        return ComponentMap((item, costs[item]) for item in (costs if vars_to_load is None else vars_to_load))
+
+    def _priced(self, refusal: type[Exception], what: str) -> Duals:
+        """They are computed when they are first asked for."""
+        try:
+            if self._values is None:
+                raise MlpolyError("no solution was found")
+            self._duals = self._duals or self._outcome.duals()
+        except MlpolyError as cause:
+            error = refusal()  # in Pyomo 6.9 it takes no message
+            error.args = (f"The solver does not currently have valid {what}, since {cause}.",)
+            raise error from None
+        return self._duals
 
 
 class _Interface(SolverBase):
@@ -118,7 +132,8 @@ class _Interface(SolverBase):
 
     def solve(self, model: Any, **arguments: Any) -> Results:
         """As Pyomo's own do here, it raises an error without an optimum, unless it is told not to."""
-        from pyomo_mlpoly.modeling.solve.request import Request, solve
+        from pyomo_mlpoly.modeling.solve.outcome import solve
+        from pyomo_mlpoly.modeling.solve.request import Request
 
         started, stamp = time.monotonic(), datetime.now(timezone.utc)
         config = self.config(value=arguments, preserve_implicit=True)
@@ -126,16 +141,16 @@ class _Interface(SolverBase):
         options = settings(self.name, self.LEGACY.OPTIONS, [*config.solver_options.items(), *own])
         log = io.StringIO()
 
-        def report(answer: Answer) -> Results:
+        def report(outcome: Outcome) -> Results:
             StaleFlagManager.mark_all_as_stale()
-            results = _results(model, answer)
+            answer, results = outcome.answer, _results(model, outcome)
             is_optimal = results.solution_status is SolutionStatus.optimal
             is_interrupted = results.termination_condition is TerminationCondition.interrupted
             if config.raise_exception_on_nonoptimal_result and not is_optimal:
-                raise KeyboardInterrupt if is_interrupted else NoOptimalSolutionError
+                raise KeyboardInterrupt if is_interrupted else _with_remark(NoOptimalSolutionError(), outcome)
             if config.load_solutions and not (is_interrupted and answer.values is None):
                 if answer.values is None:
-                    raise _NothingToLoadError
+                    raise _with_remark(_NothingToLoadError(), outcome)
                 results.solution_loader.load_solution()
             return results
 
@@ -147,12 +162,18 @@ class _Interface(SolverBase):
         return results
 
 
-def _results(model: Any, answer: Answer) -> Results:
+def _with_remark(error: Exception, outcome: Outcome) -> Exception:
+    error.args = (f"{error} {outcome.remark}".rstrip(),)
+    return error
+
+
+def _results(model: Any, outcome: Outcome) -> Results:
     from pyomo_mlpoly.modeling.solve.values import objective_of
 
+    answer = outcome.answer
     result, results = answer.result, Results()
     results.termination_condition = _CONDITIONS[result.status.value]
-    results.solution_loader = _Solution(model, answer.values)
+    results.solution_loader = _Solution(model, outcome)
     if answer.values is not None:
         is_optimal = result.status.value == "optimal"
         results.solution_status = SolutionStatus.optimal if is_optimal else SolutionStatus.feasible

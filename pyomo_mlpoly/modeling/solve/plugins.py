@@ -127,8 +127,9 @@ class _Solver:
 
         Every outcome is a termination condition, not an exception: check it before using values.
         """
-        with importing("pyomo_mlpoly.modeling.solve.request"):
-            from pyomo_mlpoly.modeling.solve.request import Answer, Request, solve
+        with importing("pyomo_mlpoly.modeling.solve.outcome"):
+            from pyomo_mlpoly.modeling.solve.outcome import Outcome, solve
+        from pyomo_mlpoly.modeling.solve.request import Request
         from pyomo_mlpoly.modeling.solve.results import solver_results
 
         started, self._values = self._started or time.monotonic(), None
@@ -143,9 +144,9 @@ class _Solver:
         config = settings(self.name, self.OPTIONS, [pair for layer in layers for pair in self._pairs(layer)])
         loading = switches.get("load_solutions", True)
 
-        def report(answer: Answer) -> SolverResults:
-            self._values = answer.values
-            return solver_results(self.name, model, answer, loading)
+        def report(outcome: Outcome) -> SolverResults:
+            self._values = outcome.answer.values
+            return solver_results(self.name, model, outcome, loading)
 
         with ExitStack() as files:
             streams = _streams(switches.get("tee"), switches.get("logfile"), files)

@@ -8,12 +8,11 @@ from typing import Any
 
 from pyomo.core import Objective, SymbolMap, maximize, minimize
 from pyomo.core.base.PyomoModel import ModelSolution
-from pyomo.core.base.suffix import active_import_suffix_generator
 from pyomo.opt import Solution, SolutionStatus, SolverResults, SolverStatus, TerminationCondition
 
 from pyomo_mlpoly.core.result import Result, Status
 from pyomo_mlpoly.modeling.solve.log import ending
-from pyomo_mlpoly.modeling.solve.request import Answer
+from pyomo_mlpoly.modeling.solve.outcome import Outcome
 from pyomo_mlpoly.modeling.solve.values import load
 
 CONDITIONS = {
@@ -33,14 +32,16 @@ _STATUSES = {
 }
 
 
-def solver_results(name: str, model: Any, answer: Answer, loading: bool) -> SolverResults:
+def solver_results(name: str, model: Any, outcome: Outcome, loading: bool) -> SolverResults:
     """The solution goes into the model if ``loading``, and else into the results."""
+    answer = outcome.answer
     result, results = answer.result, SolverResults()
     results._smap_id = None
     if loading:
-        _load(model, answer)
+        _load(model, outcome)
     elif answer.values is not None:
         _attach(results, model, answer.sign, result, answer.values)
+        _attach_suffixes(results, outcome.suffixes())
     problem, solver = results.problem, results.solver
     problem.name = model.name
     problem.sense = minimize if answer.sign > 0 else maximize
@@ -49,12 +50,12 @@ def solver_results(name: str, model: Any, answer: Answer, loading: bool) -> Solv
     problem.lower_bound, problem.upper_bound = ends[:: answer.sign]
     problem.number_of_variables = answer.n_variables
     problem.number_of_constraints = answer.n_constraints
-    outcome = result.status.value
-    outcome = "no_solution" if outcome == "feasible" and answer.values is None else outcome
+    status = result.status.value
+    status = "no_solution" if status == "feasible" and answer.values is None else status
     solver.name = name
-    solver.status = _STATUSES.get(outcome, SolverStatus.warning)
-    solver.termination_condition = CONDITIONS[outcome]
-    solver.termination_message = solver.message = ending(result)
+    solver.status = _STATUSES.get(status, SolverStatus.warning)
+    solver.termination_condition = CONDITIONS[status]
+    solver.termination_message = solver.message = ". ".join(filter(None, (ending(result), outcome.remark)))
     solver.algorithm = result.method
     solver.return_code = solver.error_rc = 0
     solver.time = solver.wallclock_time = solver.wall_time = time.monotonic() - answer.started
@@ -70,16 +71,16 @@ def _summary(result: Result) -> dict[str, Any]:
     return {"status": status, "gap": float(result.objective - result.bound)}
 
 
-def _load(model: Any, answer: Answer) -> None:
+def _load(model: Any, outcome: Outcome) -> None:
     """Set the values, and note the solution for ``model.solutions.store_to``, which reads them."""
+    answer = outcome.answer
     solutions = getattr(model, "solutions", None) if model.model() is model else None
     if solutions is not None:
         solutions.clear(clear_symbol_maps=False)
     if answer.values is None:
         return
     load(answer.values)
-    for _, suffix in active_import_suffix_generator(model):
-        suffix.clear_all_values()  # they would be those of an earlier solver's solution
+    outcome.load_suffixes()
     if solutions is not None:
         solutions.solutions.append(noted := ModelSolution())
         noted._metadata.update(_summary(answer.result))
@@ -102,3 +103,12 @@ def _attach(
         solution.variable[name] = {"Value": x}
     results.solution.insert(solution)
     results._smap = symbols
+
+
+def _attach_suffixes(results: SolverResults, suffixes: dict[str, Any]) -> None:
+    solution, symbols = results.solution(0), results._smap
+    for constraint, dual in suffixes.get("dual", {}).items():
+        symbols.addSymbol(constraint, constraint.name)
+        solution.constraint[constraint.name] = {"Dual": dual}
+    for variable, cost in suffixes.get("rc", {}).items():
+        solution.variable[symbols.byObject[id(variable)]]["Rc"] = cost

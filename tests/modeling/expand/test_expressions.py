@@ -351,9 +351,8 @@ def test_an_sos_constraint_passes_through(how):
 
 
 @every_own_solver
-def test_a_solver_says_that_it_takes_no_sos_constraint(solver):
-    with pytest.raises(MlpolyError, match="SOSConstraint 'one'"):
-        optimum(with_sos(), solver)
+def test_a_solver_takes_an_sos_constraint(solver):
+    assert optimum(with_sos(), solver) == pytest.approx(3)
 
 
 @pytest.mark.parametrize("how", ["root", "auto"])

@@ -8,9 +8,8 @@ from contextlib import nullcontext
 import pyomo.environ as pyo
 import pytest
 from pyomo.contrib.solver.common.factory import SolverFactory
-from pyomo.contrib.solver.common.util import NoDualsError, NoReducedCostsError
 
-from pyomo_mlpoly import MlpolyError, MlpolyWarning
+from pyomo_mlpoly import MlpolyWarning
 from tests.modeling.support import solver_named
 
 with warnings.catch_warnings():
@@ -22,14 +21,7 @@ pytestmark = pytest.mark.skipif(
 )
 
 # What the solvers do not offer, with the error that says so.
-NO_DUALS = (NoDualsError, NoReducedCostsError)
-NOT_OFFERED = {
-    "test_reduced_costs": NO_DUALS,
-    "test_reduced_costs2": NO_DUALS,
-    "test_duals": NO_DUALS,
-    "test_node_limit": MlpolyWarning,  # an option of HiGHS
-    "test_sos": MlpolyError,
-}
+NOT_OFFERED = {"test_node_limit": MlpolyWarning}  # an option of HiGHS
 FOR_NL_FILES = ("test_presolve_with_zero_coef", "test_external_function")
 
 
@@ -49,6 +41,6 @@ def test_pyomos_own_test_passes_or_meets_a_clear_refusal(case, test, name, monke
     solver_named("mlpoly.scip")  # some models have terms that stay nonlinear
     monkeypatch.setitem(pyo.SolverFactory._cls, f"{name}_v2", type(solver_named(name)))
     arguments = (case(), name, SolverFactory.get_class(name), None)[: len(inspect.signature(test).parameters)]
-    refusal = NO_DUALS if case.__name__ == "TestDualSignConvention" else NOT_OFFERED.get(test.__name__)
+    refusal = NOT_OFFERED.get(test.__name__)
     with pytest.raises(refusal) if refusal else nullcontext():
         test(*arguments)

@@ -5,7 +5,6 @@ from concurrent.futures import ThreadPoolExecutor
 
 import pyomo.environ as pyo
 import pytest
-from pyomo.gdp import Disjunction
 
 from pyomo_mlpoly import MlpolyError
 from pyomo_mlpoly.generators import low_autocorrelation
@@ -141,15 +140,17 @@ def test_a_bad_option_is_named(arguments, words):
     ("make", "words"),
     [
         (lambda m: pyo.Objective(expr=m.a), "several active objectives: 'o', 'extra'"),
-        (lambda m: Disjunction(expr=[[m.a == 0], [m.b == 0]]), "Disjunction 'extra'.*gdp.bigm"),
-        (lambda m: pyo.LogicalConstraint(expr=pyo.lnot(m.flag)), "LogicalConstraint 'extra'"),
+        (
+            lambda m: pyo.LogicalConstraint(expr=m.flag.implies(m.a >= 1)),
+            "LogicalConstraint 'extra'.*Disjunct",
+        ),
         (lambda m: pyo.Constraint(expr=m.odd >= 2), "domain of 'odd'"),
         (lambda m: pyo.Constraint(expr=m.a >= math.inf), "constraint 'extra'.*infinite bound"),
     ],
 )
 def test_what_a_solver_would_pass_over_is_refused(make, words):
     m = small()
-    m.flag, m.odd = pyo.BooleanVar(), pyo.Var(domain=pyo.Set(initialize=[1, 3, 7]))
+    m.flag, m.odd = pyo.BooleanVar(), pyo.Var(domain=pyo.RangeSet(0, 1, 0) | pyo.RangeSet(3, 7, 0))
     m.extra = make(m)
     with pytest.raises(MlpolyError, match=words):
         pyo.SolverFactory("mlpoly").solve(m)
