@@ -14,6 +14,7 @@ from pyomo.core import Binary, Constraint, Integers, Objective, Reals
 from pyomo_mlpoly.core.control import Control, StoppedError
 from pyomo_mlpoly.core.result import Status
 from pyomo_mlpoly.errors import MlpolyError, MlpolyWarning, OptionError
+from pyomo_mlpoly.kernels import stop_compiling_at_exit
 from pyomo_mlpoly.modeling.components import RESTATED, check_block, check_solvable
 from pyomo_mlpoly.modeling.expand.atoms import bounds_of
 from pyomo_mlpoly.modeling.expand.walker import Reading
@@ -153,6 +154,7 @@ class _Search:
         stop = self._control.stopped()
         ending = f"the solver could not decide a part of it{self._obstacle}"
         if stop:
+            stop_compiling_at_exit()
             ending = (
                 "the time limit was reached" if stop is Status.TIME_LIMIT else "the search was interrupted"
             )
@@ -214,7 +216,7 @@ class _Search:
         for bound in bounds:
             if bound.side != "fixed":
                 writer.mention(bound.variable)
-        result = route_for(view, None, self._config, control).search(control, None, None)
+        result = route_for(writer.finished(), None, self._config, control).search(control, None, None)
         if result.status is Status.INFEASIBLE:
             return True
         return False if result.point is not None else None

@@ -8,6 +8,7 @@ from numbers import Real
 from typing import Any
 
 from pyomo.core import Integers, Var, quicksum
+from pyomo.core.base.set import InfiniteRangeSetData
 
 from pyomo_mlpoly.errors import MlpolyError
 from pyomo_mlpoly.modeling.components import CONTAINERS, ancestors
@@ -36,7 +37,8 @@ def written_out(view: View, variable: Any) -> tuple[Any, Reader]:
     domain, (lower, upper) = variable.domain, bounds_of(variable)
     first, last, step = domain.get_interval() or (None, None, None)
     anchor = last if first is None else first
-    if step and anchor is not None and step % 1 == 0 and anchor % 1 == 0:
+    is_one_range = isinstance(domain, InfiniteRangeSetData) and len(list(domain.ranges())) == 1
+    if is_one_range and step and anchor is not None and step % 1 == 0 and anchor % 1 == 0:
         least = None if lower == -math.inf else math.ceil((lower - anchor) / step)
         most = None if upper == math.inf else math.floor((upper - anchor) / step)
         if least is not None:

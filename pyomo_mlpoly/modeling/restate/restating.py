@@ -10,7 +10,7 @@ from collections.abc import Callable, Iterator, Sequence
 from typing import Any, NamedTuple
 
 from pyomo.core import Constraint, LogicalConstraint, Objective, SOSConstraint, quicksum, value
-from pyomo.core.expr import EqualityExpression
+from pyomo.core.expr import EqualityExpression, ProductExpression
 from pyomo.gdp import Disjunct, Disjunction
 
 from pyomo_mlpoly.errors import MlpolyError
@@ -44,7 +44,7 @@ def restated(model: Any, reading: Reading) -> Any:
     for statement in statements(model):
         writer.add(statement)
     writer.tie([variable for _, record in added_blocks(model, True) for variable in record["variables"]])
-    return writer.view
+    return writer.finished()
 
 
 def users_values(model: Any, values: Values | None) -> Values | None:
@@ -131,9 +131,13 @@ class Writer:
             else:
                 self.view.add(component, relation)
 
+    def finished(self) -> View:
+        self._conditions.use_implied_bounds()
+        return self.view
+
     def mention(self, variable: Any) -> None:
         """Make the variable's bounds count, although no statement may hold it."""
-        self.view.add(variable, at_most(0 * self._resolve(variable), 0))
+        self.view.add(variable, at_most(ProductExpression((0, self._resolve(variable))), 0))
 
     def tie(self, variables: Sequence[Any]) -> None:
         """Keep these variables themselves in the model, for the products that a transformation has named."""

@@ -37,13 +37,16 @@ class _Objective(ObjectiveData):
         return self.source.name
 
 
+class _Selectors(VarList):
+    """Binaries that the user's variables do not determine."""
+
+
 class View:
     """Other objectives and constraints for a model, which answers all further questions itself.
 
     Attributes:
         readers: The user's variables whose values follow from those of the view's own.
         tied: The ``id`` of each variable whose domain the rows enforce.
-        selectors: The ``id`` of each own variable that the user's variables do not determine.
         is_lifted: Whether the blocks that transformations have added count.
     """
 
@@ -54,9 +57,9 @@ class View:
         self.constraints: list[Any] = []
         self.readers: list[tuple[Any, Reader]] = []
         self.tied: set[int] = set()
-        self.selectors: set[int] = set()
         self._own = ConcreteModel()
-        self._own.auxiliary, self._own.rows, self._own.goals = VarList(), Constraint([]), Objective([])
+        self._own.auxiliary, self._own.selector = VarList(), _Selectors(domain=Binary)
+        self._own.rows, self._own.goals = Constraint([]), Objective([])
 
     def __getattr__(self, name: str) -> Any:
         return getattr(object.__getattribute__(self, "original"), name)
@@ -65,7 +68,7 @@ class View:
         if ctype is Objective or ctype is Constraint:
             return iter(self.objectives if ctype is Objective else self.constraints)
         found = self.original.component_data_objects(ctype, *arguments, **keywords)
-        return chain(found, self._own.auxiliary.values()) if ctype is Var else found
+        return chain(found, self._own.component_data_objects(Var)) if ctype is Var else found
 
     def block_data_objects(self, *arguments: Any, **keywords: Any) -> Iterator[Any]:
         return self.original.block_data_objects(*arguments, **keywords) if self.is_lifted else iter(())
@@ -75,6 +78,12 @@ class View:
         variable = self._own.auxiliary.add()
         variable.domain, variable.bounds = domain, bounds
         variable.set_value(start, skip_validation=True)
+        return variable
+
+    def selector(self, start: int | None) -> Any:
+        """A new binary whose value does not tell one of the user's solutions from another."""
+        variable = self._own.selector.add()
+        variable.value = start
         return variable
 
     def add(self, source: Any, relation: Any, condition: tuple[Any, Any] | None = None) -> None:
@@ -88,7 +97,11 @@ class View:
         self.objectives.append(objective)
 
     def is_own(self, variable: Any) -> bool:
-        return variable.parent_component() is self._own.auxiliary
+        return variable.parent_block() is self._own
+
+
+def is_selector(variable: Any) -> bool:
+    return isinstance(variable.parent_component(), _Selectors)
 
 
 def original_of(model: Any) -> Any:

@@ -12,10 +12,11 @@ from pyomo.common.collections import ComponentMap
 from pyomo.core import Constraint, Objective
 from pyomo.core.expr import EqualityExpression, RangedExpression
 
-from pyomo_mlpoly.backends.checked_lp import answers
+from pyomo_mlpoly.backends.checked_lp import Answer, answers
 from pyomo_mlpoly.core.arrays import Floats, owners
 from pyomo_mlpoly.core.control import Control, StoppedError
 from pyomo_mlpoly.core.program import Program
+from pyomo_mlpoly.core.safe_bounds import priced
 from pyomo_mlpoly.core.tolerances import FEASIBILITY
 from pyomo_mlpoly.errors import MlpolyError
 from pyomo_mlpoly.modeling.components import active_parts, label
@@ -73,7 +74,7 @@ class _FixedModel:
         cost = sign * np.array([costs.get(term, 0) for term in self._columns], dtype=float)
         lower, upper = np.array(list(map(bounds_of, variables)), dtype=float).reshape(-1, 2).T
         matrix = matrix_of(rows, self._columns, self._control)
-        point = np.array([self._known.get(id(variable), math.nan) for variable in variables], dtype=float)
+        point = np.array([self._known[id(variable)] for variable in variables], dtype=float)
         prices = self._prices(Program(cost, 0.0, lower, upper, np.zeros(len(cost), bool), matrix), point)
         reduced = cost - np.bincount(matrix.columns, matrix.values * prices[owners(matrix.starts)], len(cost))
         named = (getattr(row, "source", row) for row in constraints)
@@ -126,7 +127,7 @@ class _FixedModel:
         constant = terms.pop((), 0)
         terms = {term: weight for term, weight in terms.items() if weight}
         for term in terms:
-            if len(term) > 1 or not self._walker.atoms.is_variable(term[0]):
+            if len(term) > 1 or id(self._walker.atoms.items[term[0]]) not in self._known:
                 raise NoDualsError(f"the {label(source)} is not linear even with the integers fixed")
             self._columns.setdefault(term, len(self._columns))
         return terms, constant
@@ -134,12 +135,14 @@ class _FixedModel:
     def _prices(self, program: Program, point: Floats) -> Floats:
         """The multipliers of the rows, once they have proved that the solution is the LP's optimum."""
         rows, terms = program.rows, program.cost * point
-        if not len(rows):
-            return np.zeros(0)
         if (rows.violation(point) <= 10 * FEASIBILITY * (1 + rows.size(point))).all():
-            for answer in answers(program, self._control):
+            for answer in answers(program, self._control) if len(rows) else [_without_rows(program)]:
                 gap = terms.sum() - answer.bound - answer.allowance
                 if answer.multipliers is not None and gap <= FEASIBILITY * (1 + np.abs(terms).sum()):
                     return answer.multipliers
         self._control.check()
         raise NoDualsError("the solution is not an optimum of the LP that is left with the integers fixed")
+
+
+def _without_rows(program: Program) -> Answer:
+    return Answer(priced(program, none := np.zeros(0)).bound, multipliers=none)

@@ -68,7 +68,7 @@ class _Solution(_Loader):
     def __init__(self, model: Any, outcome: Outcome) -> None:
         self._pyomo_model = model
         self._outcome = outcome
-        self._values = outcome.answer.values
+        self._values = outcome.values
         self._duals: Duals | None = None
 
     def _chosen(self, variables: Iterable[Any] | None) -> list[tuple[Any, float]]:
@@ -141,16 +141,16 @@ class _Interface(SolverBase):
         options = settings(self.name, self.LEGACY.OPTIONS, [*config.solver_options.items(), *own])
         log = io.StringIO()
 
-        def report(outcome: Outcome) -> Results:
+        def report(answer: Outcome) -> Results:
             StaleFlagManager.mark_all_as_stale()
-            answer, results = outcome.answer, _results(model, outcome)
+            results = _results(model, answer)
             is_optimal = results.solution_status is SolutionStatus.optimal
             is_interrupted = results.termination_condition is TerminationCondition.interrupted
             if config.raise_exception_on_nonoptimal_result and not is_optimal:
-                raise KeyboardInterrupt if is_interrupted else _with_remark(NoOptimalSolutionError(), outcome)
+                raise KeyboardInterrupt if is_interrupted else _with_remark(NoOptimalSolutionError(), answer)
             if config.load_solutions and not (is_interrupted and answer.values is None):
                 if answer.values is None:
-                    raise _with_remark(_NothingToLoadError(), outcome)
+                    raise _with_remark(_NothingToLoadError(), answer)
                 results.solution_loader.load_solution()
             return results
 
@@ -167,13 +167,12 @@ def _with_remark(error: Exception, outcome: Outcome) -> Exception:
     return error
 
 
-def _results(model: Any, outcome: Outcome) -> Results:
+def _results(model: Any, answer: Outcome) -> Results:
     from pyomo_mlpoly.modeling.solve.values import objective_of
 
-    answer = outcome.answer
     result, results = answer.result, Results()
     results.termination_condition = _CONDITIONS[result.status.value]
-    results.solution_loader = _Solution(model, outcome)
+    results.solution_loader = _Solution(model, answer)
     if answer.values is not None:
         is_optimal = result.status.value == "optimal"
         results.solution_status = SolutionStatus.optimal if is_optimal else SolutionStatus.feasible

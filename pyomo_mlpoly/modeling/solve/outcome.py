@@ -32,15 +32,14 @@ T = TypeVar("T")
 
 
 @dataclass(frozen=True)
-class Outcome:
-    """The ``answer`` is in the user's variables, and ``values`` in those of the model that was ``solved``.
+class Outcome(Answer):
+    """``values`` are in the user's variables, and ``solution`` in those of the model that was ``solved``.
 
     ``remark`` is a sentence on why the model is infeasible, if it is.
     """
 
-    answer: Answer
-    solved: Any
-    values: Values | None = None
+    solved: Any = None
+    solution: Values | None = None
     remark: str = ""
     deadline: float = math.inf
 
@@ -49,7 +48,7 @@ class Outcome:
         from pyomo_mlpoly.modeling.solve.duals import duals_of
 
         with _afterwards(deadline) as control:
-            return duals_of(self.solved, self.values or [], control)
+            return duals_of(self.solved, self.solution or [], control)
 
     def suffixes(self) -> dict[str, Any]:
         """The entries for the model's import suffixes ``dual`` and ``rc``, or none and a warning."""
@@ -81,7 +80,7 @@ def solve(model: Any, request: Request, report: Callable[[Outcome], T]) -> T:
         with paused_collector():
             solved = restated(model, Reading(False, max_terms, control, digits=False))
     except StoppedError:
-        return report(Outcome(Answer(Result(Status.TIME_LIMIT), sense_of(model), request.started), model))
+        return report(Outcome(Result(Status.TIME_LIMIT), sense_of(model), request.started, solved=model))
 
     def concluded(answer: Answer) -> T:
         remark = ""
@@ -91,7 +90,9 @@ def solve(model: Any, request: Request, report: Callable[[Outcome], T]) -> T:
             for stream in request.streams:
                 print(remark, file=stream, flush=True)
         own = replace(answer, values=users_values(solved, answer.values))
-        return report(Outcome(own, solved, answer.values, remark, deadline))
+        return report(
+            Outcome(**vars(own), solved=solved, solution=answer.values, remark=remark, deadline=deadline)
+        )
 
     return requests.solve(solved, request, concluded)
 

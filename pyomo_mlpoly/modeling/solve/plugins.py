@@ -144,9 +144,9 @@ class _Solver:
         config = settings(self.name, self.OPTIONS, [pair for layer in layers for pair in self._pairs(layer)])
         loading = switches.get("load_solutions", True)
 
-        def report(outcome: Outcome) -> SolverResults:
-            self._values = outcome.answer.values
-            return solver_results(self.name, model, outcome, loading)
+        def report(answer: Outcome) -> SolverResults:
+            self._values = answer.values
+            return solver_results(self.name, model, answer, loading)
 
         with ExitStack() as files:
             streams = _streams(switches.get("tee"), switches.get("logfile"), files)

@@ -6,7 +6,7 @@ import math
 from contextlib import suppress
 from typing import Any
 
-from pyomo.core import Constraint
+from pyomo.core import Constraint, Var
 
 from pyomo_mlpoly.core.control import StoppedError
 from pyomo_mlpoly.core.tolerances import FEASIBILITY, ROUNDING
@@ -31,7 +31,7 @@ def cause_of_infeasibility(model: Any, reading: Reading) -> str:
             reading.control.check()
             if any(_is_refuted(atoms, *row, part.blur) for row in rows_of(atoms, part)):
                 source = getattr(part.component, "source", part.component)
-                kind = "constraint" if source.ctype is Constraint else source.ctype.__name__
+                kind = {Constraint: "constraint", Var: "domain of"}.get(source.ctype, source.ctype.__name__)
                 return (
                     f"The {kind} '{source.name}' cannot hold within the bounds and fixings of the variables."
                 )

@@ -32,16 +32,14 @@ _STATUSES = {
 }
 
 
-def solver_results(name: str, model: Any, outcome: Outcome, loading: bool) -> SolverResults:
+def solver_results(name: str, model: Any, answer: Outcome, loading: bool) -> SolverResults:
     """The solution goes into the model if ``loading``, and else into the results."""
-    answer = outcome.answer
     result, results = answer.result, SolverResults()
     results._smap_id = None
     if loading:
-        _load(model, outcome)
+        _load(model, answer)
     elif answer.values is not None:
         _attach(results, model, answer.sign, result, answer.values)
-        _attach_suffixes(results, outcome.suffixes())
     problem, solver = results.problem, results.solver
     problem.name = model.name
     problem.sense = minimize if answer.sign > 0 else maximize
@@ -50,12 +48,12 @@ def solver_results(name: str, model: Any, outcome: Outcome, loading: bool) -> So
     problem.lower_bound, problem.upper_bound = ends[:: answer.sign]
     problem.number_of_variables = answer.n_variables
     problem.number_of_constraints = answer.n_constraints
-    status = result.status.value
-    status = "no_solution" if status == "feasible" and answer.values is None else status
+    outcome = result.status.value
+    outcome = "no_solution" if outcome == "feasible" and answer.values is None else outcome
     solver.name = name
-    solver.status = _STATUSES.get(status, SolverStatus.warning)
-    solver.termination_condition = CONDITIONS[status]
-    solver.termination_message = solver.message = ". ".join(filter(None, (ending(result), outcome.remark)))
+    solver.status = _STATUSES.get(outcome, SolverStatus.warning)
+    solver.termination_condition = CONDITIONS[outcome]
+    solver.termination_message = solver.message = ". ".join(filter(None, (ending(result), answer.remark)))
     solver.algorithm = result.method
     solver.return_code = solver.error_rc = 0
     solver.time = solver.wallclock_time = solver.wall_time = time.monotonic() - answer.started
@@ -63,6 +61,8 @@ def solver_results(name: str, model: Any, outcome: Outcome, loading: bool) -> So
     tree.number_of_created_subproblems = tree.number_of_bounded_subproblems = int(result.nodes)
     solver.statistics.cuts = int(result.cuts)
     solver.statistics.cuts_below_root = int(result.cuts_below_root)
+    if not loading and answer.values is not None:
+        _attach_suffixes(results, answer.suffixes())
     return results
 
 
@@ -71,16 +71,15 @@ def _summary(result: Result) -> dict[str, Any]:
     return {"status": status, "gap": float(result.objective - result.bound)}
 
 
-def _load(model: Any, outcome: Outcome) -> None:
+def _load(model: Any, answer: Outcome) -> None:
     """Set the values, and note the solution for ``model.solutions.store_to``, which reads them."""
-    answer = outcome.answer
     solutions = getattr(model, "solutions", None) if model.model() is model else None
     if solutions is not None:
         solutions.clear(clear_symbol_maps=False)
     if answer.values is None:
         return
     load(answer.values)
-    outcome.load_suffixes()
+    answer.load_suffixes()
     if solutions is not None:
         solutions.solutions.append(noted := ModelSolution())
         noted._metadata.update(_summary(answer.result))
@@ -106,7 +105,7 @@ def _attach(
 
 
 def _attach_suffixes(results: SolverResults, suffixes: dict[str, Any]) -> None:
-    solution, symbols = results.solution(0), results._smap
+    solution, symbols = results.solution[0], results._smap
     for constraint, dual in suffixes.get("dual", {}).items():
         symbols.addSymbol(constraint, constraint.name)
         solution.constraint[constraint.name] = {"Dual": dual}

@@ -1,6 +1,8 @@
 """Ordered sets, disjunctions, logic and domains with gaps, as the solvers take them."""
 
+import itertools
 import math
+import random
 
 import pyomo.environ as pyo
 import pytest
@@ -78,6 +80,25 @@ def test_a_model_as_people_write_it_is_solved_and_stays_as_it_was(make, best, so
 
 def test_random_models_have_the_enumerated_optimum():
     assert {check_optimum(seed) for seed in range(40)} == {"optimal", "infeasible"}
+
+
+def test_a_job_shop_has_the_optimum_that_highs_finds_after_pyomos_transformation():
+    m, rng = pyo.ConcreteModel(), random.Random(1)
+    length = {(job, machine): rng.randint(1, 20) for job in range(4) for machine in range(4)}
+    m.start, m.end = pyo.Var(length, bounds=(0, 200)), pyo.Var(bounds=(0, 200))
+    m.order, done = pyo.ConstraintList(), {key: m.start[key] + length[key] for key in length}
+    for job in range(4):
+        steps = [(job, machine) for machine in rng.sample(range(4), 4)]
+        for step, following in zip(steps, [*(m.start[step] for step in steps[1:]), m.end], strict=True):
+            m.order.add(done[step] <= following)
+    m.apart = Disjunction(
+        list(itertools.combinations(range(4), 2)),
+        range(4),
+        rule=lambda m, i, j, k: [[done[i, k] <= m.start[j, k]], [done[j, k] <= m.start[i, k]]],
+    )
+    m.o = pyo.Objective(expr=m.end)
+    theirs = optimum(pyo.TransformationFactory("gdp.bigm").create_using(m))
+    assert optimum(m, "mlpoly") == pytest.approx(theirs)
 
 
 @pytest.mark.parametrize("way", ["loaded", "from results", "new interface"])
