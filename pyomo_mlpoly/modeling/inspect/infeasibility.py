@@ -7,7 +7,7 @@ import time
 import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
+from typing import Any
 
 from pyomo.core import Binary, Constraint, Integers, Objective, Reals
 
@@ -28,7 +28,7 @@ from pyomo_mlpoly.modeling.solve.settings import AUTOMATIC
 from pyomo_mlpoly.modeling.transform.record import added_blocks, is_added_row
 
 TIME_LIMIT = 60.0
-# A trial that needs more work than this, in about seconds, is put off, so that easy ones shrink the set first.
+# A trial that needs more work than this, in about seconds, waits until easy ones have shrunk the set.
 _FIRST_BUDGET, _GROWTH = 1.0, 4
 _WIDTH = 100  # characters of an expression that are printed
 
@@ -37,7 +37,8 @@ class FeasibleError(MlpolyError):
     """There is nothing to explain."""
 
 
-class Bound(NamedTuple):
+@dataclass(frozen=True, eq=False, repr=False)
+class Bound:
     """A variable's bound or fixing. ``side`` is ``"lower"``, ``"upper"`` or ``"fixed"``."""
 
     variable: Any
@@ -118,7 +119,7 @@ def why_infeasible(model: Any, time_limit: float | None = TIME_LIMIT) -> Infeasi
 
 
 class _Search:
-    """Leaves out ever smaller groups of constraints, and then of bounds, for as long as no solution appears."""
+    """Leaves out ever smaller groups of constraints, and then of bounds, if no solution appears then."""
 
     def __init__(self, model: Any, control: Control) -> None:
         self._model, self._control, self._config = model, control, AUTOMATIC()

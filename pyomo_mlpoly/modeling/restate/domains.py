@@ -16,7 +16,7 @@ from pyomo_mlpoly.modeling.expand.atoms import bounds_of
 from pyomo_mlpoly.modeling.restate.rewriting import at_most
 from pyomo_mlpoly.modeling.restate.view import Reader, View
 
-# Pyomo computes the members of RangeSet(0, 1, 0.1) in floats, so they are this far from even, or from a bound.
+# Pyomo computes the members of RangeSet(0, 1, 0.1) in floats, so each may be off by this share.
 _NOISE = 1e-14
 
 

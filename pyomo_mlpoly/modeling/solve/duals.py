@@ -36,7 +36,7 @@ class NoDualsError(MlpolyError):
 
 @dataclass(frozen=True)
 class Duals:
-    """The objective's gain for each unit that a constraint's limit, or a continuous variable's bound, rises."""
+    """The objective's change for each unit that a constraint's limit, or a variable's bound, rises."""
 
     dual: ComponentMap
     rc: ComponentMap

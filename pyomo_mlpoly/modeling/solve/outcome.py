@@ -11,6 +11,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any, TypeVar
 
+from pyomo.core import Suffix
 from pyomo.core.base.suffix import active_import_suffix_generator
 
 from pyomo_mlpoly.core.control import Control, StoppedError
@@ -65,11 +66,12 @@ class Outcome(Answer):
 
     def load_suffixes(self) -> None:
         """What an import suffix holds is of an earlier solution, and goes."""
-        present = dict(active_import_suffix_generator(original_of(self.solved)))
-        for suffix in present.values():
-            suffix.clear_all_values()
+        model = original_of(self.solved)
+        for suffix in model.component_objects(Suffix, active=True):
+            if suffix.import_enabled():
+                suffix.clear_all_values()
         for name, entries in self.suffixes().items():
-            present[name].update(entries)
+            model.component(name).update(entries)
 
 
 def solve(model: Any, request: Request, report: Callable[[Outcome], T]) -> T:
