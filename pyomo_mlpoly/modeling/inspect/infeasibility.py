@@ -22,6 +22,7 @@ from pyomo_mlpoly.modeling.options import non_negative
 from pyomo_mlpoly.modeling.restate.domains import has_gaps
 from pyomo_mlpoly.modeling.restate.restating import Statement, Writer, statements
 from pyomo_mlpoly.modeling.restate.view import View
+from pyomo_mlpoly.modeling.solve.compiler import NotLinearError
 from pyomo_mlpoly.modeling.solve.request import READING_GRACE
 from pyomo_mlpoly.modeling.solve.routes import route_for
 from pyomo_mlpoly.modeling.solve.settings import AUTOMATIC
@@ -173,7 +174,9 @@ class _Search:
                 verdict = self._is_infeasible(kept, bounds, control)
             except StoppedError:
                 verdict = None
-            except MlpolyError as error:  # as when a product has lost a bound, and there is no SCIP
+            except NotLinearError:
+                verdict, self._obstacle = None, " (a product whose variable has lost a bound needs SCIP)"
+            except MlpolyError as error:
                 verdict, self._obstacle = None, f" ({str(error).rstrip('.')})"
             if verdict:
                 self._statements, self._bounds = kept, bounds

@@ -9,6 +9,7 @@ from pyomo.contrib.solver.common.factory import SolverFactory
 from pyomo.contrib.solver.common.util import NoOptimalSolutionError
 
 from pyomo_mlpoly import MlpolyError, why_infeasible
+from pyomo_mlpoly.backends import registry
 from pyomo_mlpoly.cli.main import main
 from pyomo_mlpoly.modeling.inspect import infeasibility
 from tests.campaign.restated import check_irreducible_set
@@ -121,3 +122,15 @@ def test_the_command_explains_a_file(least, words, tmp_path, capsys):
     (file := tmp_path / "m.lp").write_text(f"min\n obj: x\nst\n{rows}bounds\n x <= 3\nend\n")
     assert main(["why-infeasible", str(file)]) == 0
     assert words in capsys.readouterr().out
+
+
+def test_without_scip_a_set_whose_trial_needs_it_is_not_called_minimal(monkeypatch):
+    available = registry.available
+    monkeypatch.setattr(registry, "available", lambda name: name != "scip" and available(name))
+    m = binaries("a")
+    m.f = pyo.Var(bounds=(0, 3))
+    m.c = pyo.Constraint(expr=m.a * m.f >= 4)
+    found = why_infeasible(m)
+    assert not found.minimal
+    assert "f <= 3" in str(found)
+    assert "needs SCIP" in str(found)
