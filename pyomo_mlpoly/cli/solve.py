@@ -15,7 +15,7 @@ from pathlib import Path
 from typing import Any
 
 from pyomo.core import Var, minimize
-from pyomo.opt import SolverFactory
+from pyomo.opt import SolverFactory, SolverStatus
 
 from pyomo_mlpoly.backends import registry
 from pyomo_mlpoly.cli.activity import activity
@@ -32,7 +32,7 @@ from pyomo_mlpoly.solving.automatic import METHODS
 
 _SOLVERS = {"mlpoly": "mlpoly"} | {name: f"mlpoly.{name}" for name in registry.NAMES}
 _STATUSES = {condition: status for status, condition in CONDITIONS.items()}
-_OPTIONS = ("time_limit", "threads", "rel_gap", "abs_gap", "method", "seed")
+_OPTIONS = ("time_limit", "threads", "rel_gap", "abs_gap", "method", "seed", "solutions")
 _PROOFS = ("optimal", "infeasible", "unbounded")
 
 
@@ -66,6 +66,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     parser.add_argument("--seed", metavar="N", type=int, help="selects the random choices (default: 0)")
     parser.add_argument(
+        "--solutions", metavar="K", type=int, help="find the K best solutions, in order (default: 1)"
+    )
+    parser.add_argument(
         "--tee", action="store_true", help="log the method, best value, bound and gap to standard error"
     )
     parser.add_argument(
@@ -97,13 +100,15 @@ def run(arguments: argparse.Namespace) -> int:
             with naming(arguments.file):
                 results = solver.solve(model, tee=arguments.tee, options=options)
         answer = _answer(model, results)
+        if len(results.solution):
+            answer["solutions"] = list(_solutions(model, results, answer["objective"]))
     except (KeyboardInterrupt, _OutOfTime) as stop:
         status = "time_limit" if isinstance(stop, _OutOfTime) else "interrupted"
         answer = {"status": status, "objective": None, "bound": None, "method": "", "values": {}}
     answer["seconds"] = round(time.monotonic() - started, 3)
     try:
         if output:
-            write_answer(output, arguments.file, answer)
+            _write(output, arguments.file, answer)
     finally:  # a full disk must not cost the answer
         print(json.dumps(answer) if arguments.json else _text(answer))
     return 130 if answer["status"] == "interrupted" else 0
@@ -149,6 +154,26 @@ def _answer(model: Any, results: Any) -> dict[str, Any]:
     }
 
 
+def _solutions(model: Any, results: Any, best: float) -> Iterator[dict[str, Any]]:
+    """The entries of the results, which are there if several solutions were asked for."""
+    results.solver.status = SolverStatus.ok  # or Pyomo would warn of a solve that was stopped
+    model.solutions.load_from(results, select=None)
+    for place, solution in enumerate(results.solution):
+        model.solutions.select(place)
+        objective = next((entry["Value"] for entry in solution.objective.values()), best)
+        yield {"objective": objective, "values": {name: _value(x) for name, x in _named_variables(model)}}
+
+
+def _write(output: Path, source: Path, answer: dict[str, Any]) -> None:
+    """JSON holds all the solutions. In the other formats, the second goes to NAME_2, and so on."""
+    write_answer(output, source, answer)
+    if output.suffix.lower() != ".json":
+        for place, solution in enumerate(answer.get("solutions", [])[1:], 2):
+            write_answer(
+                output.with_stem(f"{output.stem}_{place}"), source, solution | {"status": "feasible"}
+            )
+
+
 def _named_variables(model: Any) -> Iterator[tuple[str, Any]]:
     names = file_names(model)
     variables = names or (item for item in model.component_data_objects(Var) if definition_of(item) is None)
@@ -177,4 +202,10 @@ def _text(answer: dict[str, Any]) -> str:
             f"{len(nonzero):,} of {len(answer['values']):,} variables are not 0" + ":" * bool(nonzero)
         )
         lines += [f"  {name} = {shown(x)}" for name, x in nonzero.items()]
+    for place, solution in enumerate(answer.get("solutions", [])[1:], 2):
+        lines.append(
+            f"solution {place}, with objective {shown(solution['objective'])}, differs from the best in:"
+        )
+        changes = (item for item in solution["values"].items() if item[1] != answer["values"][item[0]])
+        lines += [f"  {name} = {shown(x)}" for name, x in changes]
     return "\n".join(lines)

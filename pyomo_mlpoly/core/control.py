@@ -72,6 +72,10 @@ class Control:
     which the automatic solver stops as if its time were up, and ``limit`` is the time limit as the
     user gave it. ``tolerance`` caps the error of a proof, where the usual one has turned out too large.
     ``audit`` is shown all cuts, so that tests can check them against a debug solution.
+
+    Only solutions below ``cutoff`` are wanted, and ``found`` gets each better one once it is checked. These
+    two are for the whole problem, and go no further than its record. A search that reports seldom does so
+    at once when it has had ``node_limit`` nodes. ``tell`` gets a topic and a sentence about it, for the log.
     """
 
     deadline: float = math.inf
@@ -88,6 +92,10 @@ class Control:
     abs_gap: float = 0.0
     tolerance: float = math.inf
     audit: Callable[[Hypergraph, Rows], None] = _ignore
+    cutoff: float = math.inf
+    found: Callable[[Progress, Floats], None] = _ignore
+    node_limit: float = math.inf
+    tell: Callable[[str, str], None] = _ignore
 
     def remaining(self) -> float:
         return max(0.0, self.deadline - time.monotonic())
@@ -117,7 +125,7 @@ class Control:
         def counted(work: float, point: Floats | None = None, bound: float = -math.inf) -> None:
             self.checkpoint(work)
 
-        return replace(self, notify=_ignore, checkpoint=counted, audit=_ignore)
+        return replace(self, notify=_ignore, checkpoint=counted, audit=_ignore, tell=_ignore)
 
     def metered(self, bill: list[float]) -> Control:
         """A silent control that adds its work to the bill, for a caller that reports that itself."""
@@ -125,7 +133,7 @@ class Control:
         def counted(work: float, point: Floats | None = None, bound: float = -math.inf) -> None:
             bill.append(work)
 
-        return replace(self, notify=_ignore, checkpoint=counted, audit=_ignore)
+        return replace(self, notify=_ignore, checkpoint=counted, audit=_ignore, tell=_ignore)
 
     def budgeted(self) -> Control:
         """A control that counts as interrupted once the ``budget`` is spent. It passes on work only."""

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import Enum
 
 from pyomo_mlpoly.core.arrays import Floats
@@ -28,6 +28,8 @@ class Result:
     """The best point of a minimisation, and a valid lower bound.
 
     Without a point the objective is infinite. ``OPTIMAL`` means proved, within the gap asked for.
+    ``reason`` names the user's limit that has ended the solve. ``others`` are the next best solutions in
+    order, each as its value and its nodes.
     """
 
     status: Status
@@ -38,3 +40,12 @@ class Result:
     nodes: int = 0
     cuts: int = 0
     cuts_below_root: int = 0
+    reason: str = ""
+    others: tuple[tuple[float, Floats], ...] = ()
+
+    def below(self, cutoff: float) -> Result:
+        """The result for a caller to whom only points below this value are solutions."""
+        if self.objective < cutoff or cutoff == math.inf:
+            return self
+        status = Status.INFEASIBLE if self.status is Status.OPTIMAL else self.status
+        return replace(self, status=status, point=None, objective=math.inf)

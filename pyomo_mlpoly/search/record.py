@@ -16,7 +16,7 @@ from pyomo_mlpoly.core.problem import Problem
 from pyomo_mlpoly.core.ranges import least_objective
 from pyomo_mlpoly.core.result import Infeasible, Result, Status
 from pyomo_mlpoly.core.rows import Rows
-from pyomo_mlpoly.core.tolerances import EXACT, FEASIBILITY, ROUNDING
+from pyomo_mlpoly.core.tolerances import COMPUTED, EXACT, FEASIBILITY, ROUNDING
 from pyomo_mlpoly.structure.propagation import Propagator
 
 # The pool keeps this many solutions, and this many values in all.
@@ -44,6 +44,7 @@ class Record:
         pool: The best few distinct solutions, as their values and their nodes, the best first.
         lower: With ``upper``, the bounds of the nodes at every point below the cutoff.
         fixers: The methods that have narrowed those bounds.
+        found: Is told of each new best point.
         relaxed: The latest point of each method's relaxation, with a value for each node.
     """
 
@@ -67,7 +68,9 @@ class Record:
         self.relaxed: dict[str, Floats] = {}
         self.nodes = self.cuts = self.cuts_below_root = 0
         self.finder = self.prover = ""
+        self.found: Callable[[Progress, Floats], None] = Control.found
         self._status: Status | None = None
+        self._running: dict[str, int] = {}  # the nodes of searches that have yet to hand in their result
 
     @property
     def ended(self) -> bool:
@@ -97,14 +100,20 @@ class Record:
                 min(self.target, objective),
                 min(self.cutoff, self.precision.cutoff(objective)),
             )
+            self.found(Progress(method, min(self.bound, self.target), objective), full)
             if method:
                 self.report(Progress(method))
         return is_best
 
-    def beat(self, value: float) -> None:
-        """Note that another form of the problem has a point of this value."""
-        if (value := self.precision.rounded(value)) < self.target:
-            self.target, self.cutoff = value, min(self.cutoff, self.precision.cutoff(value))
+    def beat(self, value: float, error: float = 0.0) -> None:
+        """Note that only points below this value matter. It is known to within ``error``.
+
+        It need not be a value that this problem can take, so even one just below it stays of interest.
+        """
+        target, step = self.precision.rounded(value + error), self.precision.step
+        noise = error + COMPUTED * step + 2 * ROUNDING * max(abs(value), abs(self._problem.offset))
+        if (target := target + step * (target < value - noise)) < self.target:
+            self.target, self.cutoff = target, min(self.cutoff, self.precision.cutoff(target))
 
     def raise_bound(self, method: str, bound: float) -> None:
         """Note that every point below the cutoff has at least this value."""
@@ -161,6 +170,7 @@ class Record:
         """Note all that a finished computation has found, which may end the problem."""
         self.nodes, self.cuts = self.nodes + result.nodes, self.cuts + result.cuts
         self.cuts_below_root += result.cuts_below_root
+        self._running.clear()
         self.offer(result.method, result.point, ties=result.status is Status.OPTIMAL)
         if result.status is Status.UNBOUNDED:
             self._status, self.prover = result.status, result.method
@@ -175,7 +185,9 @@ class Record:
 
     def report(self, progress: Progress) -> None:
         """Send a line to the log, with the values and the nodes of all the methods."""
-        bound, nodes = min(self.bound, self.target), self.nodes + progress.nodes
+        if progress.nodes:
+            self._running[progress.stage] = progress.nodes
+        bound, nodes = min(self.bound, self.target), self.nodes + sum(self._running.values())
         self._control.notify(replace(progress, bound=bound, objective=self.objective, nodes=nodes))
 
     def result(self) -> Result:

@@ -58,7 +58,8 @@ def solve(
 
     A ``start`` gives a value to each node, and need not be feasible. A ``witness`` is a debug solution.
     """
-    kinds, squares, own = registry.chosen(method), written.squares, control.budgeted()
+    kinds, squares = registry.chosen(method), written.squares
+    own = replace(control.budgeted(), cutoff=math.inf, found=Control.found)
 
     def plain(task: Task, bits: bool, blur: float) -> Method:
         if backend is None:
@@ -69,6 +70,8 @@ def solve(
     record = Record(
         problem, own, witness, written.value or (squares.value if squares and blur else None), blur
     )
+    record.found = control.found
+    record.beat(control.cutoff)
     record.offer("", start)
     task = Task(
         problem, own, record, method != "auto", lambda part, within, first: solve(part, within, start=first)
@@ -84,7 +87,7 @@ def solve(
     if result.status is Status.UNBOUNDED:
         return replace(result, point=None, objective=math.inf, bound=-math.inf)
     is_proved = result.status is Status.OPTIMAL and not (control.rel_gap or control.abs_gap)
-    return replace(result, method=result.method or "presolve" * is_proved)
+    return replace(result, method=result.method or "presolve" * is_proved).below(control.cutoff)
 
 
 def run(task: Task, methods: Sequence[Method]) -> None:

@@ -121,7 +121,8 @@ class Form(Method):
             nonlocal counted, known, carried
             if with_points and record.point is not known and record.point is not None and not inner.ended:
                 inner.offer("", form.there(known := record.point))  # presolve may have made it better
-                inner.beat(record.target - form.shift + form.blur + ROUNDING * abs(form.shift))
+            if not inner.ended:
+                inner.beat(record.target - form.shift, form.blur + 2 * ROUNDING * abs(form.shift))
             if with_points and inner.point is not carried and inner.point is not None:
                 carried, point = inner.point, self.task.problem.complete(form.back(inner.point))
                 is_best = record.offer(inner.finder, point, ties=inner.ended)

@@ -22,6 +22,7 @@ from pyomo_mlpoly.search.record import methods_of
 from pyomo_mlpoly.solving.enumeration import enumerate_tiny
 from pyomo_mlpoly.solving.form import Choose, inner_task
 from pyomo_mlpoly.solving.scheduler import Schedule
+from pyomo_mlpoly.structure.description import counted
 
 # Small components that need a MIP solver go to it together, up to about this many columns.
 _BUNDLE = 40
@@ -56,6 +57,11 @@ class Parts(Method):
             problem.objective(problem.graph.lift(self._values)),
         )
         self._parts = list(split(problem, _bundled(problem, component, tiny)))
+        self._nodes = np.zeros(len(self._parts), np.int64)
+        if len(tiny):
+            searched = "The structure is that of the largest." * (len(self._parts) > 1)
+            text = f"{counted(len(tiny), 'independent part')}, {tiny.sum():,} small enough to enumerate."
+            self.task.control.tell("Parts", f"{text} {searched}".strip())
         self._tasks = [self._task_of(index) for index in range(len(self._parts))]
         self._gaps = np.array([(task.record.bound, task.record.objective) for task in self._tasks]).reshape(
             -1, 2
@@ -96,6 +102,7 @@ class Parts(Method):
             tolerance=control.tolerance / count,
             notify=partial(self._notify, index),
             checkpoint=Control.checkpoint,
+            tell=control.tell if index == count - 1 else Control.tell,
         )
         task = inner_task(self.task, part, own, None if record.witness is None else record.witness[nodes])
         task.record.offer("", None if record.point is None else record.point[nodes])
@@ -162,10 +169,11 @@ class Parts(Method):
             record.conclude(prover, exactly=True)
 
     def _notify(self, index: int, progress: Progress) -> None:
-        self._gaps[index] = progress.bound, progress.objective
+        self._gaps[index], self._nodes[index] = (progress.bound, progress.objective), progress.nodes
         if progress.bound < math.inf:
             bound, objective = self._settled + self._gaps.sum(axis=0)
-            self.task.control.notify(replace(progress, bound=float(bound), objective=float(objective)))
+            whole = replace(progress, bound=float(bound), objective=float(objective))
+            self.task.control.notify(replace(whole, nodes=int(self._nodes.sum())))
 
 
 def _bundled(problem: Problem, component: Ints, tiny: Bools) -> Ints:

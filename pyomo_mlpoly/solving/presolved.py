@@ -9,6 +9,7 @@ from functools import partial
 import numpy as np
 
 from pyomo_mlpoly.core.arrays import Floats
+from pyomo_mlpoly.core.control import Control
 from pyomo_mlpoly.core.problem import Problem
 from pyomo_mlpoly.core.ranges import binary_nodes
 from pyomo_mlpoly.core.tolerances import FEASIBILITY, ROUNDING
@@ -25,6 +26,7 @@ from pyomo_mlpoly.solving import registry
 from pyomo_mlpoly.solving.enumeration import MOST_VARIABLES
 from pyomo_mlpoly.solving.form import Form, Restated
 from pyomo_mlpoly.solving.parts import Parts
+from pyomo_mlpoly.structure.description import structure_of
 
 # Presolving again pays once this share of the free binaries is fixed.
 _ENOUGH_FIXED = 0.3
@@ -50,6 +52,8 @@ class Presolved(Form):
             choose = partial(_methods_on_rows_as_written, self._kinds)
             return Restated(problem, choose, problem.complete, problem.complete, 0.0, self._blur, True)
         found = in_bits(problem, required=self.task.forced) if self._bits and not control.stopped() else None
+        if found:
+            control.tell("Integers", "each is written as a sum of binaries.")
         reduction = presolve(found[0] if found else problem, control)
 
         def there(point: Floats) -> Floats:
@@ -159,6 +163,8 @@ def _after_presolve(kinds: list[type[Method]], task: Task) -> list[Method]:
 
 def _methods_and_forms(kinds: list[type[Method]], task: Task) -> list[Method]:
     methods = registry.takers(kinds, task)
+    if task.control.tell is not Control.tell:
+        task.control.tell("Structure", f"{structure_of(task.problem)}.")
     if freed_objective(task.problem) is not None:
         return [Freed(task, kinds), *methods]
     if not methods:

@@ -11,6 +11,7 @@ from pyomo_mlpoly.backends.protocol import SolverFailure
 from pyomo_mlpoly.core.control import Progress, StoppedError
 from pyomo_mlpoly.search.protocol import Method, Task
 from pyomo_mlpoly.solving.shares import Share, Trend, present_share, starting_share
+from pyomo_mlpoly.structure.description import joined
 from pyomo_mlpoly.structure.shape import Shape
 
 # A turn is at least this long, and this share of all the work so far, which keeps the caches warm.
@@ -45,6 +46,10 @@ class Schedule:
         self._runners = [runner for runner in runners if runner.start.share or task.forced]
         for runner in self._runners:
             runner.method.share = runner.start.share
+        ranked = sorted(self._runners, key=lambda runner: -runner.start.share)
+        names = list(dict.fromkeys(runner.method.NAME for runner in ranked if runner.method.NAME))
+        if names and self._runners[0].method.NAME:  # or else a form leads, and will name its own
+            task.control.tell("Methods", f"{joined(names)}{', which take turns' * (len(names) > 1)}.")
         self._first_bound = task.record.bound
         self._failure: SolverFailure | None = None
 

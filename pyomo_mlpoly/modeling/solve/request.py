@@ -14,15 +14,25 @@ from pyomo.common.config import ConfigDict
 
 from pyomo_mlpoly.backends import registry
 from pyomo_mlpoly.backends.protocol import SolverFailure
+from pyomo_mlpoly.core.arrays import Floats
 from pyomo_mlpoly.core.control import Control, Progress, StoppedError
+from pyomo_mlpoly.core.problem import Problem
 from pyomo_mlpoly.core.result import Result, Status
 from pyomo_mlpoly.kernels import stop_compiling_at_exit
 from pyomo_mlpoly.modeling.solve.digits import audited
-from pyomo_mlpoly.modeling.solve.log import Log
+from pyomo_mlpoly.modeling.solve.log import Log, model_size
 from pyomo_mlpoly.modeling.solve.present import present_solution
 from pyomo_mlpoly.modeling.solve.routes import Route, route_for, sense_of
 from pyomo_mlpoly.modeling.solve.scaling import with_culprit
 from pyomo_mlpoly.modeling.solve.values import start_of, values_of
+from pyomo_mlpoly.modeling.solve.watching import (
+    discrete_nodes,
+    hearing_scip,
+    search_piece,
+    value_reader,
+    wishes_of,
+)
+from pyomo_mlpoly.solving.watch import watched
 
 T = TypeVar("T")
 
@@ -45,7 +55,10 @@ class Request:
 
 @dataclass(frozen=True)
 class Answer:
-    """The user's objective value is ``sign`` times the result's. Without a solution, ``values`` is None."""
+    """The user's objective value is ``sign`` times the result's. Without a solution, ``values`` is None.
+
+    ``others`` holds the values of the result's next best solutions, if more than one was asked for.
+    """
 
     result: Result
     sign: int
@@ -53,6 +66,7 @@ class Answer:
     values: list[tuple[Any, float]] | None = None
     n_variables: int = 0
     n_constraints: int = 0
+    others: list[list[tuple[Any, float]]] | None = None
 
 
 def solve(model: Any, request: Request, report: Callable[[Answer], T]) -> T:
@@ -77,7 +91,7 @@ def solve(model: Any, request: Request, report: Callable[[Answer], T]) -> T:
     try:
         route = route_for(model, request.backend, config, reading)
     except StoppedError:
-        answer = _unread(model, request.started)
+        answer = _unread(model, request.started, config.cutoff)
         Log(answer.sign, request.started, request.streams).close(answer.result)
         return report(answer)
     control = replace(control, deadline=control.deadline - _KEPT_BACK * (time.monotonic() - begun))
@@ -95,19 +109,29 @@ def solve(model: Any, request: Request, report: Callable[[Answer], T]) -> T:
     return reported
 
 
-def _unread(model: Any, started: float) -> Answer:
+def _unread(model: Any, started: float, cutoff: float | None) -> Answer:
     """The answer when the limit has ended the reading: the user's own values, if they are feasible."""
     sign, result = sense_of(model), Result(Status.TIME_LIMIT)
     if (present := present_solution(model)) is None:
         return Answer(result, sign, started)
     values, objective = present
+    if cutoff is not None and sign * objective >= sign * cutoff:
+        return Answer(result, sign, started)
     result = replace(result, point=np.array([x for _, x in values]), objective=sign * objective)
     return Answer(result, sign, started, values, len(values))
 
 
 def _answer(model: Any, route: Route, request: Request, control: Control) -> Answer:
-    compiled = route.compiled
+    compiled, config = route.compiled, request.config
+    problem, distinct = compiled.problem, discrete_nodes(compiled)
+    n_variables = sum(variable is not None for variable in compiled.variables)
+    n_constraints = len(problem.rows) + len(compiled.left_parts) - (not compiled.bounds_objective)
     log = Log(compiled.sign, request.started, request.streams)
+    if request.streams:
+        log.tell("Model", model_size(compiled, distinct, n_constraints - len(compiled.lifting.digits)))
+        if compiled.left_parts:
+            log.tell("Methods", "SCIP, since some terms stay nonlinear.")
+        control = replace(control, tell=log.tell)
 
     def notify(progress: Progress) -> None:
         log(progress)
@@ -117,11 +141,21 @@ def _answer(model: Any, route: Route, request: Request, control: Control) -> Ans
     control, start = replace(control, notify=notify), start_of(compiled)
     # Tests mark a model whose values are a debug solution, which the record then checks all claims against.
     starts = (None, start) if getattr(model, "_mlpoly_debug_solution", False) else (start, None)
-    result = audited(compiled, route.search(control, *starts), control)
+
+    def search(piece: Problem, control: Control, first: Floats | None) -> Result:
+        if first is None:
+            return audited(compiled, route.search(hearing_scip(model, compiled, control), *starts), control)
+        part = replace(compiled, problem=piece)
+        result = search_piece(model, part, request.backend, config, hearing_scip(model, part, control), first)
+        return audited(part, result, control)
+
+    wishes = wishes_of(
+        config, problem, compiled.sign, request.started, lambda x: value_reader(values_of(compiled, x))
+    )
+    result = watched(problem, distinct, search, control, wishes)
     log.close(result)
-    if control.stopped():
+    if control.stopped() or result.reason:
         stop_compiling_at_exit()
     values = None if result.point is None else values_of(compiled, result.point)
-    n_variables = sum(variable is not None for variable in compiled.variables)
-    n_constraints = len(compiled.problem.rows) + len(compiled.left_parts) - (not compiled.bounds_objective)
-    return Answer(result, compiled.sign, request.started, values, n_variables, n_constraints)
+    others = [values_of(compiled, nodes) for _, nodes in result.others] if config.solutions > 1 else None
+    return Answer(result, compiled.sign, request.started, values, n_variables, n_constraints, others)

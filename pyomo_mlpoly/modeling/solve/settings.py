@@ -5,8 +5,9 @@ from __future__ import annotations
 import math
 import os
 import warnings
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from concurrent.futures import Executor
+from numbers import Real
 from typing import Any
 
 from pyomo.common.config import ConfigDict
@@ -14,9 +15,10 @@ from pyomo.common.config import ConfigDict
 from pyomo_mlpoly.defaults import MAX_TERMS, MEMORY
 from pyomo_mlpoly.errors import MlpolyWarning
 from pyomo_mlpoly.modeling.options import at_least, configured, declare, non_negative, one_of
-from pyomo_mlpoly.modeling.solve.spellings import translated
+from pyomo_mlpoly.modeling.solve.spellings import Foreign, translated
 
 _NO_LIMIT = 1e9  # seconds; solvers write "none" as 1e20 or 1e75, which no timer takes
+_NO_VALUE = 1e20  # from here on, a solver's cutoff or target means that there is none
 
 
 def _seconds(given: Any) -> float:
@@ -27,6 +29,26 @@ def _seconds(given: Any) -> float:
 def _threads(given: Any) -> int:
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
     return at_least(0)(given) or cores or 1
+
+
+def _limit(given: Any) -> float:
+    """Solvers write "none" as -1, or as their largest number."""
+    is_none = isinstance(given, Real) and (given == -1 or float(given) >= _NO_LIMIT)
+    return math.inf if is_none else at_least(0)(given)
+
+
+def _value(given: Any) -> float | None:
+    if isinstance(given, bool) or not isinstance(given, Real) or math.isnan(given):
+        raise ValueError(f"expected a value of the objective, not {given!r}.")
+    if abs(float(given)) >= _NO_VALUE:
+        return None
+    return given if isinstance(given, Foreign) else float(given)
+
+
+def _function(given: Any) -> Callable[[Any], object]:
+    if not callable(given):
+        raise ValueError(f"expected a function of one argument, not {given!r}.")
+    return given
 
 
 def _executor(given: Any) -> Executor:
@@ -44,6 +66,12 @@ _COMMON = declare(
     abs_gap=(0.0, non_negative, "Stop once the bound is within this distance of the best value."),
     seed=(0, at_least(0), "Selects the random choices. The same seed gives the same run."),
     max_terms=(MAX_TERMS, at_least(1), "The most terms that multiplying out may give."),
+    solutions=(1, at_least(1), "How many of the best solutions are wanted."),
+    callback=(None, _function, "Is called at each better solution and each second. True stops the solve."),
+    target=(None, _value, "Stop at a solution that is at least this good."),
+    cutoff=(None, _value, "Look only for solutions that are better than this."),
+    node_limit=(math.inf, _limit, "Stop after about so many nodes."),
+    solution_limit=(math.inf, _limit, "Stop after so many ever better solutions."),
 )
 AUTOMATIC = declare(
     _COMMON,

@@ -25,8 +25,25 @@ _SPELLINGS = {
     "memory_limit": "memorylimit",
     "executor": "executor",
 }
-_MEANINGS = {word: name for name, words in _SPELLINGS.items() for word in words.split()}
-_NOT_NUMBERS = ("method", "executor")
+# Many other options of those solvers look much like these, so a near miss of one is no error.
+_STOPS = {
+    "solutions": "solutions poolsolutions",
+    "callback": "callback",
+    "target": "target bestobjstop objectivetarget limitsprimal limitsobjectivestop "
+    "miplimitslowerobjstop miplimitsupperobjstop",
+    "cutoff": "cutoff objectivebound cutup cutlo uppercutoff lowercutoff miptolerancesuppercutoff "
+    "miptoleranceslowercutoff",
+    "node_limit": "nodelimit maxnodes mipmaxnodes nodelim miplimitsnodes limitsnodes limitstotalnodes",
+    "solution_limit": "solutionlimit maxsolutions mipmaximprovingsols intsollim miplimitssolutions "
+    "limitssolutions limitsbestsol",
+}
+_MEANINGS = {word: name for name, words in (_SPELLINGS | _STOPS).items() for word in words.split()}
+_NOT_NUMBERS = ("method", "executor", "callback")
+# The spellings that count only in a minimisation, or only in a maximisation.
+_OF_SENSE = {
+    1: re.compile("cutup|.*uppercutoff|objectivebound|.*lowerobjstop"),
+    -1: re.compile("cutlo|.*lowercutoff|.*upperobjstop"),
+}
 
 # CBC takes any start of a name that holds the part before the bar.
 _CBC_NAMES = (
@@ -63,6 +80,15 @@ _CBC_CUTS = ("on", "off", "root", "ifmove", "forceon", "")
 _LIKENESS = 0.8  # one wrong letter in five
 
 
+class Foreign(float):
+    """A target or a cutoff as Gurobi, CPLEX and HiGHS mean it, for which an equal value is good enough.
+
+    Unless ``sense`` is 0, it counts only for an objective of that sense.
+    """
+
+    sense = 0
+
+
 def as_mapping(owner: str, options: Any) -> Mapping[Any, Any]:
     """Options that were given as a mapping, as text such as ``"threads=2 seed=1"``, or not at all."""
     if isinstance(options, str):
@@ -90,9 +116,11 @@ def translated(
 ) -> tuple[dict[str, Any], list[str]]:
     """The options under our names, where the last one counts, and the names of those to be ignored."""
     own: dict[str, Any] = {}
-    ignored = []
+    ignored, given = [], list(given)
+    # MindtPy's solution_limit is that of a subproblem, so its other keywords tell it from ours.
+    is_mindtpys = any(_OF_DECOMPOSITIONS.fullmatch(str(key)) and not meaning(key) for key, _ in given)
     for key, value in given:
-        name = meaning(key)
+        name = None if is_mindtpys and key == "solution_limit" else meaning(key)
         if name is None:
             _check_spelling(owner, known, key)
         if name is None or _is_foreign(name, key, value, known):
@@ -111,6 +139,12 @@ def _own_value(name: str, key: Any, value: Any) -> Any:
     """Our value for one that has a special meaning in another solver. None is the default."""
     if isinstance(value, str):  # Gurobi's word for any default, and GLPK's for any seed
         return None if value.lower() == "default" or (name, value) == ("seed", "?") else value
+    if name in ("cutoff", "target") and isinstance(value, Real):
+        sense = sum(sense for sense, words in _OF_SENSE.items() if words.fullmatch(_plain(key)))
+        if sense or key in ("Cutoff", "CutOff"):
+            value = Foreign(float(value))
+            value.sense = sense
+        return value
     if not isinstance(value, Real) or value != -1:
         return value
     if name == "threads":  # Gurobi then uses every core
@@ -137,6 +171,10 @@ def _is_foreign(name: str, key: Any, value: Any, known: Collection[str]) -> bool
     is_level = isinstance(value, Integral) and not isinstance(value, bool)
     if name == "method":
         return is_level
+    if name in _STOPS and key != name and name != "callback":  # what we would refuse is left to its solver
+        least = {"solutions": 1, "node_limit": -1, "solution_limit": -1}.get(name)
+        is_number = isinstance(value, Real)
+        return not is_number or (least is not None and (value < least or value % 1 > 0))
     if name != "cuts" or (key in known and value in (0, 1, None)):
         return False
     return is_level or value is None or str(value).lower() in _CBC_CUTS
@@ -148,9 +186,10 @@ def _check_spelling(owner: str, known: Collection[str], key: Any) -> None:
         _LOOKALIKES.fullmatch(word) or _OF_DECOMPOSITIONS.fullmatch(str(key)) or "/" in str(key)
     ):  # only SCIP has slashes
         return
-    own = [plain for plain in map(_plain, known) if len(word) > 2]
+    own = [_plain(name) for name in known if len(word) > 2 and name not in _STOPS]
+    words = [word for word, name in _MEANINGS.items() if name not in _STOPS]
     parts = [plain for plain in own if word in plain or sorted(word) == sorted(plain)]
-    if close := get_close_matches(word, _MEANINGS, 1, _LIKENESS) or parts:
+    if close := get_close_matches(word, words, 1, _LIKENESS) or parts:
         raise OptionError(
             f"{owner} has no option '{key}'. Did you mean '{_MEANINGS[close[0]]}'? "
             f"Its options are: {', '.join(known)}."
