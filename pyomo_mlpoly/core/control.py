@@ -74,7 +74,7 @@ class Control:
     ``audit`` is shown all cuts, so that tests can check them against a debug solution.
 
     Only solutions below ``cutoff`` are wanted, and ``found`` gets each better one once it is checked. These
-    two are for the whole problem, and go no further than its record. A search that reports seldom does so
+    two are for the whole problem, so ``budgeted()`` drops them. A search that reports seldom does so
     at once when it has had ``node_limit`` nodes. ``tell`` gets a topic and a sentence about it, for the log.
     """
 
@@ -146,7 +146,8 @@ class Control:
                 over.set()
 
         limit = min(self.limit, self.budget)
-        return replace(self, interrupt=over, checkpoint=counted, budget=math.inf, limit=limit)
+        own = replace(self, interrupt=over, checkpoint=counted, budget=math.inf, limit=limit)
+        return replace(own, cutoff=math.inf, found=_ignore)
 
     def outcome(self, result: Result) -> Result:
         """The result of work under ``budgeted()``, in which a spent budget is a time limit."""

@@ -35,6 +35,9 @@ try:
 except ImportError as error:
     raise ImportError("pyomo_mlpoly.Sampler needs dimod: pip install 'pyomo-mlpoly[dimod]'") from error
 
+# Kept back from the time limit for each product, to check the last solution and compute its energy.
+_CLOSING_SECONDS = 2e-7
+
 
 class Sampler(dimod.Sampler, dimod.PolySampler):
     """Finds the lowest energy of a quadratic or polynomial model in binaries or spins, with a proof.
@@ -88,7 +91,7 @@ class Sampler(dimod.Sampler, dimod.PolySampler):
         log = Log(1, started, [tee if hasattr(tee, "write") else sys.stdout] if tee else [])
         log.tell("Model", f"minimise over {size_of(problem)}.")
         control = Control(
-            started + config.time_limit,
+            started + config.time_limit - _CLOSING_SECONDS * problem.graph.n_edges,
             config.threads,
             config.rel_gap,
             config.memory_limit,

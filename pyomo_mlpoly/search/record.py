@@ -44,7 +44,6 @@ class Record:
         pool: The best few distinct solutions, as their values and their nodes, the best first.
         lower: With ``upper``, the bounds of the nodes at every point below the cutoff.
         fixers: The methods that have narrowed those bounds.
-        found: Is told of each new best point.
         relaxed: The latest point of each method's relaxation, with a value for each node.
     """
 
@@ -68,13 +67,18 @@ class Record:
         self.relaxed: dict[str, Floats] = {}
         self.nodes = self.cuts = self.cuts_below_root = 0
         self.finder = self.prover = ""
-        self.found: Callable[[Progress, Floats], None] = Control.found
+        self._found: Callable[[Progress, Floats], None] = Control.found
         self._status: Status | None = None
         self._running: dict[str, int] = {}  # the nodes of searches that have yet to hand in their result
 
     @property
     def ended(self) -> bool:
         return self._status is not None or self.precision.closes(self.bound, self.target)
+
+    def serve(self, caller: Control) -> None:
+        """Be the record of the whole problem, which obeys the caller's cutoff and reports its solutions."""
+        self._found = caller.found
+        self.beat(caller.cutoff)
 
     def offer(self, method: str, point: Floats | None, *, ties: bool = False) -> bool:
         """Keep a point, a value for each node, if it is feasible and good. Says whether it is the new best.
@@ -100,7 +104,7 @@ class Record:
                 min(self.target, objective),
                 min(self.cutoff, self.precision.cutoff(objective)),
             )
-            self.found(Progress(method, min(self.bound, self.target), objective), full)
+            self._found(Progress(method, min(self.bound, self.target), objective), full)
             if method:
                 self.report(Progress(method))
         return is_best

@@ -58,8 +58,7 @@ def solve(
 
     A ``start`` gives a value to each node, and need not be feasible. A ``witness`` is a debug solution.
     """
-    kinds, squares = registry.chosen(method), written.squares
-    own = replace(control.budgeted(), cutoff=math.inf, found=Control.found)
+    kinds, squares, own = registry.chosen(method), written.squares, control.budgeted()
 
     def plain(task: Task, bits: bool, blur: float) -> Method:
         if backend is None:
@@ -70,8 +69,7 @@ def solve(
     record = Record(
         problem, own, witness, written.value or (squares.value if squares and blur else None), blur
     )
-    record.found = control.found
-    record.beat(control.cutoff)
+    record.serve(control)
     record.offer("", start)
     task = Task(
         problem, own, record, method != "auto", lambda part, within, first: solve(part, within, start=first)

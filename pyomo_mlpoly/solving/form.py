@@ -145,8 +145,9 @@ class Form(Method):
             while not schedule.ended:
                 work = schedule.advance(1e-9)
                 since += work
-                exchange(is_due := _CARRYING_SHARE * since >= cost or schedule.ended)
-                since, self.forecast = since * (not is_due), schedule.forecast
+                is_news = inner.point is not carried or record.point is not known
+                exchange(is_due := (is_news and _CARRYING_SHARE * since >= cost) or schedule.ended)
+                since, self.forecast = 0.0 if is_due else since, schedule.forecast
                 yield work
         finally:
             self._schedule = None

@@ -47,6 +47,7 @@ class Schedule:
         for runner in self._runners:
             runner.method.share = runner.start.share
         ranked = sorted(self._runners, key=lambda runner: -runner.start.share)
+        ranked = ranked[:1] if ranked and ranked[0].method.supersedes and ranked[0].method.NAME else ranked
         names = list(dict.fromkeys(runner.method.NAME for runner in ranked if runner.method.NAME))
         if names and self._runners[0].method.NAME:  # or else a form leads, and will name its own
             task.control.tell("Methods", f"{joined(names)}{', which take turns' * (len(names) > 1)}.")

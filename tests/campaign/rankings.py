@@ -1,6 +1,7 @@
 """The k best solutions and the cutoff, against the exact optimum at each assignment of the integers.
 
-Run it at length with ``python -m tests.campaign.rankings --seconds 600``.
+Run it at length with ``python -m tests.campaign.rankings --seconds 600``. With ``--middle`` it tries
+cutoffs next to the optimum, on models that make each method search.
 """
 
 import argparse
@@ -18,7 +19,8 @@ import numpy as np
 import pyomo.environ as pyo
 
 from pyomo_mlpoly import MlpolyError, MlpolyWarning
-from tests.campaign.entrances import PATIENCE, namespace
+from tests.campaign import middle
+from tests.campaign.entrances import METHODS, MIDDLE_LIMIT, PATIENCE, PRIVATE_METHODS, Entrance, namespace
 from tests.campaign.generators import generate
 from tests.campaign.judge import Trial
 from tests.campaign.oracle import _tables, optimum
@@ -121,14 +123,36 @@ def _fault(trial, names, results, expected, free, loose):
     return "" if len(seen) == len(expected) else "a solution is repeated"
 
 
+def judge_cutoff(seed):
+    """A cutoff just above the optimum must leave the answer as it is, and one just below must leave none."""
+    rng, (_, statement) = random.Random(seed), generate(seed, middle.KINDS)
+    trial = Trial(statement, middle=True)
+    if abs(trial.optimum) == math.inf:
+        return "skipped", ""
+    room = max(4 * trial._tolerance(True), rng.choice((0.002, 0.4, 3)) * min(trial._costs))
+    is_below = rng.random() < 0.25
+    cutoff = float(statement.sense * (trial.optimum + Fraction(-room if is_below else room)))
+    trial.optimum = math.inf if is_below else trial.optimum
+    for method in rng.sample(("auto",) * 4 + METHODS + PRIVATE_METHODS, 5):
+        arguments = f"timelimit={MIDDLE_LIMIT}, load_solutions=False, cutoff={cutoff!r}, method={method!r}"
+        line = f"results = pyo.SolverFactory('mlpoly').solve(model, {arguments})"
+        debug = not is_below and rng.random() < 0.5
+        verdict = trial.run(Entrance(method, line, solver="mlpoly", proves=False, debug=debug))
+        if verdict.outcome != "refused":
+            break
+    fault = f"seed {seed}, {arguments}, {debug=}: {verdict.detail}"
+    return verdict.outcome, fault * (verdict.outcome == "wrong")
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--seconds", type=float, default=60)
     parser.add_argument("--seed", type=int, default=0, help="that of the first model")
+    parser.add_argument("--middle", action="store_true", help="cutoffs on middle-sized models")
     arguments, outcomes = parser.parse_args(), Counter()
     end = time.monotonic() + arguments.seconds
     for seed in itertools.takewhile(lambda _: time.monotonic() < end, itertools.count(arguments.seed)):
-        outcome, fault = judge(seed)
+        outcome, fault = (judge_cutoff if arguments.middle else judge)(seed)
         outcomes[outcome] += 1
         if fault:
             print(fault, flush=True)

@@ -44,20 +44,26 @@ _KEPT_BACK = 0.15  # of the time that reading took: loading the values and freei
 
 @dataclass(frozen=True)
 class Request:
-    """Without a ``backend`` the method is chosen. ``listener`` gets each step and the objective's sign."""
+    """Without a ``backend`` the method is chosen. ``listener`` gets each step and the objective's sign.
+
+    Where the model stands for another, ``users_values`` gives a solution in that one's variables, and
+    ``is_auxiliary`` says that a variable does not tell one of its solutions from another.
+    """
 
     backend: str | None
     config: ConfigDict
     started: float
     streams: Sequence[TextIO]
     listener: Callable[[Progress, int], None] | None = None
+    users_values: Callable[[Any], Any] = list
+    is_auxiliary: Callable[[Any], bool] = lambda variable: False
 
 
 @dataclass(frozen=True)
 class Answer:
     """The user's objective value is ``sign`` times the result's. Without a solution, ``values`` is None.
 
-    ``others`` holds the values of the result's next best solutions, if more than one was asked for.
+    ``others`` holds the user's values in the result's next best solutions, if more than one was asked for.
     """
 
     result: Result
@@ -123,14 +129,14 @@ def _unread(model: Any, started: float, cutoff: float | None) -> Answer:
 
 def _answer(model: Any, route: Route, request: Request, control: Control) -> Answer:
     compiled, config = route.compiled, request.config
-    problem, distinct = compiled.problem, discrete_nodes(compiled)
+    problem, distinct = compiled.problem, discrete_nodes(compiled, request.is_auxiliary)
     n_variables = sum(variable is not None for variable in compiled.variables)
     n_constraints = len(problem.rows) + len(compiled.left_parts) - (not compiled.bounds_objective)
     log = Log(compiled.sign, request.started, request.streams)
     if request.streams:
         log.tell("Model", model_size(compiled, distinct, n_constraints - len(compiled.lifting.digits)))
         if compiled.left_parts:
-            log.tell("Methods", "SCIP, since some terms stay nonlinear.")
+            log.tell("Nonlinear", "some terms cannot be made linear, so the model is searched as written.")
         control = replace(control, tell=log.tell)
 
     def notify(progress: Progress) -> None:
@@ -149,13 +155,14 @@ def _answer(model: Any, route: Route, request: Request, control: Control) -> Ans
         result = search_piece(model, part, request.backend, config, hearing_scip(model, part, control), first)
         return audited(part, result, control)
 
-    wishes = wishes_of(
-        config, problem, compiled.sign, request.started, lambda x: value_reader(values_of(compiled, x))
-    )
+    def users(point: Floats) -> list[tuple[Any, float]]:
+        return request.users_values(values_of(compiled, point))
+
+    wishes = wishes_of(config, problem, compiled.sign, request.started, lambda x: value_reader(users(x)))
     result = watched(problem, distinct, search, control, wishes)
     log.close(result)
     if control.stopped() or result.reason:
         stop_compiling_at_exit()
     values = None if result.point is None else values_of(compiled, result.point)
-    others = [values_of(compiled, nodes) for _, nodes in result.others] if config.solutions > 1 else None
+    others = [users(nodes) for _, nodes in result.others] if config.solutions > 1 else None
     return Answer(result, compiled.sign, request.started, values, n_variables, n_constraints, others)

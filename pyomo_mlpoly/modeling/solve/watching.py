@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 from pyomo.common.config import ConfigDict
 
+from pyomo_mlpoly.backends import registry
 from pyomo_mlpoly.core.arrays import Floats, Ints
 from pyomo_mlpoly.core.control import Control, Progress
 from pyomo_mlpoly.core.precision import Precision
@@ -77,18 +78,17 @@ def value_reader(values: list[tuple[Any, float]]) -> Callable[[Any], float | Non
     known = {id(variable): x for variable, x in values}
 
     def value(variable: Any) -> float | None:
-        is_variable = hasattr(variable, "is_variable_type") and variable.is_variable_type()
-        if not is_variable or variable.is_indexed():
+        if not (hasattr(variable, "fixed") and hasattr(variable, "value")):
             raise MlpolyError(f"progress.value takes one variable, such as model.x[1], not '{variable}'.")
         return known.get(id(variable), variable.value)
 
     return value
 
 
-def discrete_nodes(compiled: Compiled) -> Ints:
+def discrete_nodes(compiled: Compiled, is_auxiliary: Callable[[Any], bool]) -> Ints:
     """The user's discrete variables. Bits are left out, since several patterns may give one integer."""
-    column = compiled.lifting.column
-    is_own = compiled.problem.integer & np.array([item is not None for item in compiled.variables], bool)
+    column, is_own = compiled.lifting.column, compiled.problem.integer.copy()
+    is_own &= np.array([not (item is None or is_auxiliary(item)) for item in compiled.variables], bool)
     is_own[[column[(bit,)] for digits in compiled.lifting.digits for bit in digits.bits]] = False
     return np.flatnonzero(is_own)
 
@@ -101,6 +101,7 @@ def search_piece(
     if piece.left_parts:
         from pyomo_mlpoly.modeling.solve.nonlinear.search import NonlinearSearch
 
+        registry.require("scip")
         return NonlinearSearch(model, piece, cuts=cuts)(control, start)
     written = Written(piece.squares, *objective_blur(piece))
     if backend:

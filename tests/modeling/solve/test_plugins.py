@@ -88,8 +88,8 @@ def test_only_tee_prints(solver, capfd):
     solver_named(solver).solve(small())
     assert capfd.readouterr() == ("", "")
     solver_named(solver).solve(small(), tee=True)
-    header, *_, last = capfd.readouterr().out.splitlines()
-    assert {"rounds", "cuts", "bound", "gap"} <= set(header.split())
+    first, *_, last = capfd.readouterr().out.splitlines()
+    assert first.startswith("Model:")
     assert "best 11, bound 11, gap 0.00%" in last
 
 
