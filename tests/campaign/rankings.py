@@ -6,6 +6,7 @@ cutoffs next to the optimum, on models that make each method search.
 
 import argparse
 import itertools
+import logging
 import math
 import random
 import sys
@@ -150,6 +151,7 @@ def main():
     parser.add_argument("--seed", type=int, default=0, help="that of the first model")
     parser.add_argument("--middle", action="store_true", help="cutoffs on middle-sized models")
     arguments, outcomes = parser.parse_args(), Counter()
+    logging.getLogger("pyomo").setLevel(logging.ERROR)
     end = time.monotonic() + arguments.seconds
     for seed in itertools.takewhile(lambda _: time.monotonic() < end, itertools.count(arguments.seed)):
         outcome, fault = (judge_cutoff if arguments.middle else judge)(seed)

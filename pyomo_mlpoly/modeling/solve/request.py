@@ -160,6 +160,8 @@ def _answer(model: Any, route: Route, request: Request, control: Control) -> Ans
 
     wishes = wishes_of(config, problem, compiled.sign, request.started, lambda x: value_reader(users(x)))
     result = watched(problem, distinct, search, control, wishes)
+    for objective, nodes in result.others if compiled.blurred else ():
+        audited(compiled, Result(Status.FEASIBLE, nodes, objective), control)
     log.close(result)
     if control.stopped() or result.reason:
         stop_compiling_at_exit()
