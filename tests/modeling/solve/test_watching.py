@@ -130,7 +130,7 @@ def test_the_callback_sees_ever_better_solutions_on_the_callers_thread(solver):
     assert seen[-1] == pyo.value(m.o)
 
 
-@every_own_solver
+@pytest.mark.parametrize("solver", ["mlpoly", "mlpoly.glpk"])
 @pytest.mark.parametrize(
     ("options", "message"),
     [
