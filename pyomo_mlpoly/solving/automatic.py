@@ -69,6 +69,7 @@ def solve(
     record = Record(
         problem, own, witness, written.value or (squares.value if squares and blur else None), blur
     )
+    record.serve(control)
     record.offer("", start)
     task = Task(
         problem, own, record, method != "auto", lambda part, within, first: solve(part, within, start=first)
@@ -84,7 +85,7 @@ def solve(
     if result.status is Status.UNBOUNDED:
         return replace(result, point=None, objective=math.inf, bound=-math.inf)
     is_proved = result.status is Status.OPTIMAL and not (control.rel_gap or control.abs_gap)
-    return replace(result, method=result.method or "presolve" * is_proved)
+    return replace(result, method=result.method or "presolve" * is_proved).below(control.cutoff)
 
 
 def run(task: Task, methods: Sequence[Method]) -> None:
