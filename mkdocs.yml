@@ -7,8 +7,12 @@ theme:
 nav:
   - Getting started: index.md
   - Choosing a method: choosing.md
+  - Watching and stopping a solve: watching.md
+  - QUBOs and dimod: sampler.md
   - What is lifted: lifting.md
   - Using the constraints: constraints.md
+  - Logic, ordered sets and duals: logic.md
+  - Why a model is infeasible: infeasible.md
   - Relaxations: relaxations.md
   - The mathematics: mathematics.md
   - Solvers and callbacks: solvers.md

@@ -1,8 +1,8 @@
 """Exact, tight linearization of products of binary variables in Pyomo.
 
 Importing this package registers the ``mlpoly`` transformations and solvers with Pyomo. The names
-in ``__all__`` and the module ``generators`` are public. Every other submodule is private, and may
-change in any release.
+in ``__all__``, ``Sampler`` and the module ``generators`` are public. Every other submodule is private,
+and may change in any release.
 """
 
 from importlib import import_module as _import_module
@@ -18,6 +18,7 @@ if _TYPE_CHECKING:
     from pyomo_mlpoly.modeling.inspect.reporting import products, report
     from pyomo_mlpoly.modeling.inspect.structure import hypergraph
     from pyomo_mlpoly.modeling.reading import read
+    from pyomo_mlpoly.modeling.sampler import Sampler as Sampler
 
 __all__ = [
     "MlpolyError",
@@ -33,6 +34,7 @@ __all__ = [
 
 # These are imported on first use, which keeps NumPy out of the import of the package.
 _MODULES = {
+    "Sampler": "sampler",  # it needs dimod, so it is not in __all__
     "bound": "inspect.comparison",
     "compare": "inspect.comparison",
     "hypergraph": "inspect.structure",

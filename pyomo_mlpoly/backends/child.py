@@ -51,6 +51,7 @@ def _attend(child: subprocess.Popen[bytes], search: Search, session: Session) ->
     if guide is not None:
         services |= {"cuts": guide.cuts, "branch": guide.branch}
     limits = {"threads": control.threads, "rel_gap": control.rel_gap, "memory": control.memory}
+    limits["node_limit"] = control.node_limit
     settings = replace(session.settings, guide=None)
     replies: list[object] = [
         (

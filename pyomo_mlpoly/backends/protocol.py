@@ -144,7 +144,8 @@ class Session:
         """Report a bound on the nodes still open. Those that were pruned are accounted for here."""
         self.bound = max(self.bound, min(bound, self.objective - self.abs_gap))
         self.nodes = max(self.nodes, nodes)
-        if time.monotonic() >= self._next_line and not self.worker.stopping.is_set():
+        is_due = time.monotonic() >= self._next_line or self.nodes >= max(self.control.node_limit, 1)
+        if is_due and not self.worker.stopping.is_set():
             bound, objective = map(self.conditioned.original, (self.bound, self.objective))
             self.control.notify(Progress(self.name, bound, objective, self.rounds, self.cuts, self.nodes))
             self._next_line = time.monotonic() + self._pause

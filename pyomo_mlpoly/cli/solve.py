@@ -22,6 +22,7 @@ from pyomo_mlpoly.cli.activity import activity
 from pyomo_mlpoly.cli.inputs import add_file, amount, load_model, naming
 from pyomo_mlpoly.cli.solution_files import SUFFIXES, check_names, check_target, write_answer
 from pyomo_mlpoly.core.control import Progress
+from pyomo_mlpoly.modeling.components import CONTAINERS
 from pyomo_mlpoly.modeling.expand.atoms import bounds_of
 from pyomo_mlpoly.modeling.reading import file_names
 from pyomo_mlpoly.modeling.solve.log import gap, shown
@@ -176,7 +177,11 @@ def _write(output: Path, source: Path, answer: dict[str, Any]) -> None:
 
 def _named_variables(model: Any) -> Iterator[tuple[str, Any]]:
     names = file_names(model)
-    variables = names or (item for item in model.component_data_objects(Var) if definition_of(item) is None)
+    variables = names or (
+        item
+        for item in model.component_data_objects(Var, descend_into=CONTAINERS)
+        if definition_of(item) is None
+    )
     return ((names.get(variable) or variable.name, variable) for variable in variables)
 
 

@@ -50,7 +50,8 @@ class Problem:
 
     def objective(self, point: Floats) -> float:
         """The value of a completed point, summed without cancellation."""
-        return math.fsum([self.offset, *(self.cost * point).tolist()])
+        terms = self.cost * point
+        return math.fsum([self.offset, *terms[terms != 0].tolist()])
 
     def row_tolerance(self, point: Floats) -> Floats:
         """The violation that each row may show at a completed point and still hold.

@@ -40,9 +40,9 @@ def row_ranges(rows: Rows, low: Floats, high: Floats) -> tuple[Floats, Floats]:
 def least_objective(problem: Problem) -> float:
     """The lower bound that each term gives by itself."""
     low, high = column_bounds(problem.graph, problem.lower, problem.upper)
-    used = problem.cost != 0
-    least, _ = term_ranges(problem.cost[used], low[used], high[used])
-    return math.fsum([problem.offset, *least.tolist()])
+    best = np.where(problem.cost > 0, low, high)
+    used = (problem.cost != 0) & (best != 0)
+    return math.fsum([problem.offset, *(problem.cost[used] * best[used]).tolist()])
 
 
 def binary_nodes(problem: Problem) -> Bools:

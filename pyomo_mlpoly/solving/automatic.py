@@ -11,9 +11,11 @@ from dataclasses import dataclass, replace
 from pyomo_mlpoly.core.arrays import Floats
 from pyomo_mlpoly.core.control import Control
 from pyomo_mlpoly.core.problem import Problem
+from pyomo_mlpoly.core.ranges import binary_nodes
 from pyomo_mlpoly.core.result import Result, Status
 from pyomo_mlpoly.core.squares import Squares
 from pyomo_mlpoly.methods.branch_and_cut.method import Backend
+from pyomo_mlpoly.methods.integers.method import IntegerSearch
 from pyomo_mlpoly.methods.scip import Scip, ScipSearch
 from pyomo_mlpoly.search.annealing.first_point import some_points
 from pyomo_mlpoly.search.protocol import Method, Task
@@ -75,6 +77,10 @@ def solve(
         problem, own, record, method != "auto", lambda part, within, first: solve(part, within, start=first)
     )
     methods = forms_of(task, squares, plain, method in ("auto", "branch_and_cut"), written.blur)
+    if backend is None and IntegerSearch in kinds and (problem.integer & ~binary_nodes(problem)).any():
+        # It needs the integers, which the other forms replace with bits.
+        own_form = registry.takers([IntegerSearch], task)
+        methods = own_form if own_form and task.forced else [*methods, *own_form]
     if written.scip and method == "auto":
         methods.append(Scip(task, written.scip))
     run(task, methods)

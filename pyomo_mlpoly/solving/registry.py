@@ -11,15 +11,18 @@ from pyomo_mlpoly.methods.branch_and_cut.method import BranchAndCut, OtherTree
 from pyomo_mlpoly.methods.cycles.method import Cycles
 from pyomo_mlpoly.methods.dolls.method import Dolls
 from pyomo_mlpoly.methods.elimination.method import Elimination
+from pyomo_mlpoly.methods.integers.method import IntegerSearch
 from pyomo_mlpoly.methods.lagrangian.method import Lagrangian
 from pyomo_mlpoly.methods.local_search.method import LocalSearch
 from pyomo_mlpoly.methods.message_passing.method import MessagePassing
 from pyomo_mlpoly.methods.rlt.method import LiftedBound, PairTables
 from pyomo_mlpoly.methods.semidefinite.basic import BasicBound
+from pyomo_mlpoly.methods.semidefinite.dense import Dense
 from pyomo_mlpoly.methods.semidefinite.method import Semidefinite
 from pyomo_mlpoly.search.protocol import Method, Task
 
 REGISTRY: list[type[Method]] = [
+    Dense,
     Backtracking,
     MessagePassing,
     Cycles,
@@ -35,6 +38,7 @@ REGISTRY: list[type[Method]] = [
     OtherTree,
     LocalSearch,
     BasicBound,
+    IntegerSearch,
 ]
 
 

@@ -35,6 +35,7 @@ def _is_dense(shape: Shape) -> bool:
 
 
 _ON_TABLES = [
+    Share(0, "no order of so dense a graph is narrow", lambda s: s.products > 100 * s.n > 100_000),
     Share(
         0.15,
         "even planning costs more than an easy MIP",
@@ -195,6 +196,14 @@ SHARES: dict[str, list[Share]] = {
         ),
         Share(5, "integers tell more than their bits", lambda s: s.widest > 1, _LOADING / 2, 1),
         Share(1, "rows with products are weak in an LP", delay=_LOADING, trial=1),
+    ],
+    "Dense": [
+        Share(
+            30,
+            "lists of so many products would take all the time and the memory",
+            lambda s: s.products > max(500_000, s.n**2 / 40),
+        ),
+        Share(0, "the kernels are quicker"),
     ],
     "Freed": [
         Share(30, "the domain of an epigraph variable seldom matters, and bars most methods", trial=10)

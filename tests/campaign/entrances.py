@@ -28,6 +28,8 @@ PRIVATE_METHODS = (
     "_other_tree",
     "_pair_tables",
     "_lifted_bound",
+    "_dense",
+    "_integer_search",
 )
 # A forced method may be hopeless on a middle-sized model. It is stopped, and its bound and point are judged.
 MIDDLE_LIMIT = 0.4
@@ -71,7 +73,7 @@ def _solving(name, solver, arguments=f"timelimit={PATIENCE}", **more):
 
 def _all():
     for method in METHODS + PRIVATE_METHODS:
-        proves = method not in ("local_search", "_message_passing")
+        proves = method not in ("local_search", "_message_passing", "_dense")
         arguments = f"timelimit={PATIENCE if proves else 0.05}, options={{'method': {method!r}}}"
         yield _solving(f"method={method}", "mlpoly", arguments, proves=proves)
     for backend in _BACKENDS:

@@ -57,6 +57,7 @@ def branch_and_cut(
     solve.certifier.offer(start)
     if improve and not control.stopped():
         solve.certifier.offer(local_search(problem, control, start))
+        control.checkpoint(0.0, solve.certifier.point)
     result = solve.run(backend, search)
     if result.status is Status.UNBOUNDED and solve.certifier.point is None:
         # Only a checked point tells unbounded from infeasible.
@@ -98,7 +99,7 @@ class _Solve:
 
         tree = SafeTree(self._problem, program, self._whole, certifier, control)
         if np.count_nonzero(program.integer & (program.lower < program.upper)) <= _FEW_INTEGERS:
-            control.notify(Progress("badly scaled numbers: using safe bounds on highs"))
+            control.tell("Numbers", "they are badly scaled, so HiGHS is used with safe bounds.")
             with suppress(SolverFailure):
                 if result := tree.advance(_FIRST_TURN):
                     return result
@@ -152,7 +153,7 @@ class _Solve:
         in_tree = search is not None or backend in registry.WITH_CALLBACKS
         if not plain and (in_tree or backend != "highs"):
             backend, search, in_tree = "highs", None, False
-            control.notify(Progress("badly scaled rows: using highs"))
+            control.tell("Rows", "they are badly scaled, so HiGHS takes over.")
         tree = search or registry.require(backend)
         unit = np.ones(program.n_columns) if units is None else units
         spent, handed = 0.0, certifier.objective

@@ -25,7 +25,7 @@ _MOST_ENTRIES, _WIDEST = 300_000, 1e12
 
 
 class IntegerSearch(Method):
-    """For rows with products, and for products of integers. It works on the problem before presolve."""
+    """For rows with products, and for products of integers."""
 
     NAME = "integer search"
 

@@ -90,10 +90,10 @@ def _is_definite(matrix: Any, memory: int) -> Generator[float, None, bool | None
         yield _SPARSE_SECONDS * matrix.nnz + 1e-3
     if n > _LARGEST_CORE or 16 * n * n > memory:
         return None
-    return (yield from _factorises(matrix.toarray()))
+    return (yield from factorises(matrix.toarray()))
 
 
-def _factorises(matrix: Matrix) -> Generator[float, None, bool]:
+def factorises(matrix: Matrix) -> Generator[float, None, bool]:
     """Cholesky's method, a block of rows at each step."""
     from scipy.linalg import LinAlgError, cholesky, solve_triangular
 

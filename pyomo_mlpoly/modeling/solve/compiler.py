@@ -20,7 +20,13 @@ from pyomo_mlpoly.defaults import MAX_TERMS
 from pyomo_mlpoly.errors import MlpolyError
 from pyomo_mlpoly.methods.branch_and_cut.linear_route import tight_formulation
 from pyomo_mlpoly.modeling.collector import paused_collector
-from pyomo_mlpoly.modeling.components import active_parts, check_block, check_solvable, is_conditional
+from pyomo_mlpoly.modeling.components import (
+    active_parts,
+    check_block,
+    check_solvable,
+    has_readable_domain,
+    is_conditional,
+)
 from pyomo_mlpoly.modeling.expand.atoms import bounds_of
 from pyomo_mlpoly.modeling.expand.description import (
     doubt_message,
@@ -149,7 +155,7 @@ def _compile(model: Any, reading: Reading, strict: bool, with_rows: bool, use_co
     polynomials += [met, *(body for _, body, _ in restrictions), *(p for columns in written for p in columns)]
     lifting = lift(atoms, polynomials)
     if strict:
-        _check_domains(lifting)
+        _check_domains(lifting, model)
 
     rows = [part for part in parts[len(objectives) :] if strict or not is_conditional(part.component, model)]
     objective = objectives[0] if objectives else None
@@ -174,9 +180,9 @@ def _check_objectives(model: Any, objectives: Sequence[Expanded]) -> None:
         raise MlpolyError(f"'{model.name}' has several active objectives: {names}. Deactivate all but one.")
 
 
-def _check_domains(lifting: Lifting) -> None:
+def _check_domains(lifting: Lifting, model: Any) -> None:
     for variable in lifting.variables[lifting.n_literals :] if lifting.quantities else ():
-        if variable is not None and not (variable.is_continuous() or variable.is_integer()):
+        if variable is not None and not has_readable_domain(variable, model):
             raise MlpolyError(
                 f"The domain of '{variable.name}' is not an interval of reals or integers. "
                 "Write its values with binaries."

@@ -6,6 +6,7 @@ import io
 import math
 import time
 from collections.abc import Iterable
+from dataclasses import replace
 from datetime import datetime, timezone
 from typing import TYPE_CHECKING, Any, ClassVar
 
@@ -70,6 +71,16 @@ class _Solution(_Loader):
         self._outcome = outcome
         self._values = outcome.values
         self._duals: Duals | None = None
+        self._all, self._id = [outcome.values, *(outcome.others or ())], None
+
+    def _set_solution_id(self, solution_id: Any) -> Any:
+        if solution_id is not None and solution_id not in range(self.get_number_of_solutions()):
+            raise ValueError(f"There is no solution {solution_id!r}. The ids are {self.get_solution_ids()}.")
+        previous, self._id, self._values = self._id, solution_id, self._all[solution_id or 0]
+        return previous
+
+    def get_solution_ids(self) -> list[Any]:
+        return list(range(len(self._all))) if len(self._all) > 1 else [None] * self.get_number_of_solutions()
 
     def _chosen(self, variables: Iterable[Any] | None) -> list[tuple[Any, float]]:
         if self._values is None:
@@ -77,7 +88,7 @@ class _Solution(_Loader):
         return chosen(self._values, variables)
 
     def get_number_of_solutions(self) -> int:
-        return int(self._values is not None)
+        return len(self._all) * (self._values is not None)
 
     def get_vars(self, vars_to_load: Iterable[Any] | None = None) -> ComponentMap:
         return ComponentMap(self._chosen(vars_to_load))
@@ -90,7 +101,7 @@ class _Solution(_Loader):
         load(self._chosen(vars_to_load), is_whole=vars_to_load is None)
 
     def load_import_suffixes(self) -> None:
-        self._outcome.load_suffixes()
+        (replace(self._outcome, values=None) if self._id else self._outcome).load_suffixes()
 
     def load_solution(self) -> None:
         self.load_vars()
@@ -109,6 +120,8 @@ class _Solution(_Loader):
         try:
             if self._values is None:
                 raise MlpolyError("no solution was found")
+            if self._id:
+                raise MlpolyError("only the best solution has them")
             self._duals = self._duals or self._outcome.duals()
         except MlpolyError as cause:
             error = refusal()  # in Pyomo 6.9 it takes no message

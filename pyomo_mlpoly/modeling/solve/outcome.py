@@ -9,6 +9,7 @@ import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import TYPE_CHECKING, Any, TypeVar
 
 from pyomo.core import Suffix
@@ -20,7 +21,7 @@ from pyomo_mlpoly.errors import MlpolyError, MlpolyWarning
 from pyomo_mlpoly.modeling.collector import paused_collector
 from pyomo_mlpoly.modeling.expand.walker import Reading
 from pyomo_mlpoly.modeling.restate.restating import restated, users_values
-from pyomo_mlpoly.modeling.restate.view import Values, original_of
+from pyomo_mlpoly.modeling.restate.view import Values, is_selector, original_of
 from pyomo_mlpoly.modeling.solve import request as requests
 from pyomo_mlpoly.modeling.solve.refutation import cause_of_infeasibility
 from pyomo_mlpoly.modeling.solve.request import READING_GRACE, Answer, Request
@@ -86,7 +87,7 @@ def solve(model: Any, request: Request, report: Callable[[Outcome], T]) -> T:
 
     def concluded(answer: Answer) -> T:
         remark = ""
-        if answer.result.status is Status.INFEASIBLE:
+        if answer.result.status is Status.INFEASIBLE and not answer.result.reason:
             with _afterwards(deadline) as control:
                 remark = cause_of_infeasibility(solved, Reading(False, max_terms, control))
             for stream in request.streams:
@@ -96,6 +97,7 @@ def solve(model: Any, request: Request, report: Callable[[Outcome], T]) -> T:
             Outcome(**vars(own), solved=solved, solution=answer.values, remark=remark, deadline=deadline)
         )
 
+    request = replace(request, users_values=partial(users_values, solved), is_auxiliary=is_selector)
     return requests.solve(solved, request, concluded)
 
 

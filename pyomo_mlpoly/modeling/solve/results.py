@@ -4,11 +4,13 @@ from __future__ import annotations
 
 import math
 import time
+from dataclasses import replace
 from typing import Any
 
 from pyomo.core import Objective, SymbolMap, maximize, minimize
 from pyomo.core.base.PyomoModel import ModelSolution
 from pyomo.opt import Solution, SolutionStatus, SolverResults, SolverStatus, TerminationCondition
+from pyomo.opt.results.solution import SolutionSet
 
 from pyomo_mlpoly.core.result import Result, Status
 from pyomo_mlpoly.modeling.solve.log import ending
@@ -32,14 +34,25 @@ _STATUSES = {
 }
 
 
+class _RankedSolutions(SolutionSet):
+    """Pyomo's own set counts from 1 and its loader from 0, so that the loader would take the worst first."""
+
+    def __call__(self, i: int = 0) -> Solution:
+        return self[i]
+
+
 def solver_results(name: str, model: Any, answer: Outcome, loading: bool) -> SolverResults:
     """The solution goes into the model if ``loading``, and else into the results."""
     result, results = answer.result, SolverResults()
     results._smap_id = None
     if loading:
         _load(model, answer)
-    elif answer.values is not None:
+    if answer.values is not None and (not loading or answer.others is not None):
         _attach(results, model, answer.sign, result, answer.values)
+        for (objective, _), values in zip(result.others, answer.others or (), strict=True):
+            other = replace(result, status=Status.FEASIBLE, objective=objective)
+            _attach(results, model, answer.sign, other, values)
+            results.solution.__class__ = _RankedSolutions
     problem, solver = results.problem, results.solver
     problem.name = model.name
     problem.sense = minimize if answer.sign > 0 else maximize
@@ -90,6 +103,7 @@ def _attach(
 ) -> None:
     """Keep the values in the results, for ``model.solutions.load_from``."""
     solution, symbols = Solution(), SymbolMap()
+    solution._cuid = False  # the first load takes the symbols away, and later ones go by the names
     solution.status, solution.gap = _summary(result).values()
     for objective in model.component_data_objects(Objective, active=True):
         symbols.addSymbol(objective, objective.name)

@@ -19,6 +19,7 @@ from pyomo_mlpoly.cuts.separator import DEFAULT_FAMILIES
 from pyomo_mlpoly.errors import MlpolyError
 from pyomo_mlpoly.methods.branch_and_cut.method import Backend
 from pyomo_mlpoly.methods.scip import ScipSearch
+from pyomo_mlpoly.modeling.components import has_readable_domain
 from pyomo_mlpoly.modeling.solve.compiler import Compiled, NotLinearError, compile_model
 from pyomo_mlpoly.modeling.solve.digits import objective_blur
 from pyomo_mlpoly.modeling.solve.values import objective_of, point_of, values_of
@@ -85,7 +86,7 @@ def _read_for_scip(model: Any, config: ConfigDict, control: Control) -> tuple[Co
         model, max_terms=config.max_terms, control=control, strict=False, with_rows=True, digits=False
     )
     for variable in compiled.variables:
-        if variable is not None and not (variable.is_continuous() or variable.is_integer()):
+        if variable is not None and not has_readable_domain(variable, model):
             raise MlpolyError(f"The domain of '{variable.name}' is not an interval of reals or integers.")
     control.check()
     return compiled, NonlinearSearch(model, compiled, cuts="cuts" not in config or config.cuts)

@@ -12,6 +12,7 @@ from pyomo_mlpoly.modeling.components import ancestors
 from pyomo_mlpoly.modeling.expand.atoms import bounds_of, is_binary, is_whole
 from pyomo_mlpoly.modeling.expand.polynomials import Span, number
 from pyomo_mlpoly.modeling.expand.syntax import Kind, kind_of
+from pyomo_mlpoly.modeling.restate.view import original_of
 from pyomo_mlpoly.modeling.transform.record import Premise, added_blocks, definition_of
 
 
@@ -89,7 +90,7 @@ def is_same(now: Any, then: Any) -> bool:
 def changes_of(premise: Premise, model: Any) -> Iterator[str]:
     """What keeps the constraint from saying, in this model, all that it said."""
     constraint, subject = premise["constraint"], f"constraint '{premise['name']}', which was relied on,"
-    if not _counts_in(constraint, model):
+    if not _counts_in(constraint, original_of(model)):
         yield f"The {subject} has been deactivated or left out"
         return
     if not _descends(constraint, premise["expression"], model):

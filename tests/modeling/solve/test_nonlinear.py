@@ -289,3 +289,13 @@ def test_least_squares_meet_numpys_and_have_no_bound_below_zero():
     m.o = pyo.Objective(expr=sum(error**2 for error in data @ np.array(list(m.x.values())) - measured))
     assert solver_named("mlpoly").solve(m, timelimit=0).problem.lower_bound == 0
     assert optimum(m, "mlpoly") == pytest.approx(np.linalg.lstsq(data, measured, rcond=None)[1][0], rel=2e-6)
+
+
+@pytest.mark.parametrize("side", [1, -1])
+def test_a_divisor_whose_range_ends_at_zero_loses_no_solution(side):
+    solver_named("mlpoly.scip")
+    m = binaries("a")
+    m.n = pyo.Var(domain=pyo.Integers, bounds=(min(0, 5 * side), max(0, 5 * side)))
+    m.c = pyo.Constraint(expr=side * (1 + m.a) / m.n >= 0.4)
+    m.o = pyo.Objective(expr=side * m.n + m.a)
+    assert optimum(m, "mlpoly.scip") == 1

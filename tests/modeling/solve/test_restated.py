@@ -208,3 +208,26 @@ def test_the_command_does_not_convert_logic(tmp_path, capsys):
     )
     assert main(["convert", str(file), str(tmp_path / "out.lp")]) == 2
     assert "LogicalConstraint 'c'" in capsys.readouterr().err
+
+
+def test_the_best_solutions_differ_in_the_users_variables():
+    m = ordered_integers()
+    results = pyo.SolverFactory("mlpoly").solve(m, solutions=99, load_solutions=False)
+    found = [tuple(s.variable[n.name]["Value"] for n in m.n.values()) for s in results.solution]
+    assert sorted(found) == [n for n in itertools.product(range(4), repeat=3) if not n[0] * n[1]]
+
+
+def test_a_callback_and_the_next_best_solutions_have_the_users_values():
+    m, seen = stepped(), []
+    m.p = pyo.BooleanVar()
+    m.rule = pyo.LogicalConstraint(expr=m.p)
+
+    def note(progress):
+        seen.append((progress.value(m.n[1]), progress.value(m.n[2]), progress.value(m.p)))
+
+    results = pyo.SolverFactory("mlpoly").solve(m, callback=note, solutions=2)
+    best = {(4, 6, True), (6, 4, True)}
+    assert seen[-1] in best
+    assert {
+        tuple(s.variable[name]["Value"] for name in ("n[1]", "n[2]", "p")) for s in results.solution
+    } == best

@@ -219,3 +219,16 @@ def test_the_command_prints_and_writes_each_solution(tmp_path, capsys):
         (2, 0, 1),
     ]
     assert "x1 0\nx2 1" in (tmp_path / "plan_3.sol").read_text()
+
+
+def test_ordered_sets_and_listed_values_are_ranked_in_the_users_variables():
+    m, seen = pyo.ConcreteModel(), []
+    m.f, m.size = pyo.Var(range(3), bounds=(0, 1)), pyo.Var(domain=pyo.Set(initialize=[2, 5, 11]))
+    m.one = pyo.SOSConstraint(var=m.f, sos=1)
+    m.o = pyo.Objective(expr=m.size - sum(m.f.values()))
+    results = pyo.SolverFactory("mlpoly").solve(
+        m, solutions=9, callback=lambda p: seen.append(p.value(m.size))
+    )
+    assert objectives(results) == pytest.approx([1, 4, 10])
+    assert [solution.variable["size"]["Value"] for solution in results.solution] == [2, 5, 11]
+    assert seen[-1] == 2

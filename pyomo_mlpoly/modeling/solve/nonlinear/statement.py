@@ -248,11 +248,27 @@ class _Terms:
         self._tree.scip.addCons(self._known[atom] - variable == 0)
         self._known[atom], self._sizes[atom] = variable, 0
 
+    def _is_inverse(self, power: Opaque) -> bool:
+        return is_constant(exponent := power.arguments[1]) and exponent.get((), 0) < 0
+
+    def _keep_off_zero(self, divisor: Polynomial) -> None:
+        """SCIP calls ``a / n >= 0.4`` infeasible if the range of n ends at 0."""
+        atoms = self._lifting.atoms
+        low, high = atoms.span(divisor)
+        is_whole = all(weight % 1 == 0 for weight in divisor.values()) and all(
+            atoms.is_variable(atom) and atoms.items[atom].is_integer() for atom in quantities(divisor)
+        )
+        if 0 in (low, high):
+            least, total = 1 if is_whole else _LEAST_ARGUMENT, self.sum(divisor)
+            self._tree.scip.addCons(total >= least if low == 0 else total <= -least)
+
     def _operation(self, item: Opaque) -> Any:
         """Arguments become general expressions, which PySCIPOpt does not multiply out."""
         first, *others = (buildGenExprObj(self.sum(argument)) for argument in item.arguments)
         if item.name == "*":
             return reduce(operator.mul, others, first)
+        if item.name == "/" or (item.name == "**" and self._is_inverse(item)):
+            self._keep_off_zero(item.arguments[item.name == "/"])
         if item.name == "/":
             return first * others[0] ** -1.0
         if item.name in ("log", "log10"):
