@@ -26,7 +26,7 @@ class Elimination(TableMethod):
         plan = record.plan
         if plan.order is not None and plan.seconds > _SHORT_SECONDS:
             self.ahead = spare = min(_ORDERING_SECONDS, _ORDERING_SHARE * min(plan.seconds, control.limit))
-            self.forecast = _DOUBT
+            self.forecast = min(_DOUBT, plan.seconds / 4)
             yield 0.0
             plan = plan.improved(spare, Watch.of(control))
             yield spare

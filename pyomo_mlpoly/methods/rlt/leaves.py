@@ -85,7 +85,7 @@ class Leaves:
                 high[order[len(order) // 2 :]] = 0
             if failures == 2:
                 low[order[0]] = high[order[0]] = 0
-            work += 2.5 * self.propagator.round_work
+            work += 3.5 * self.propagator.round_work
             try:
                 (lower, upper), failures = self.tightened(low, high), 0
             except Infeasible:

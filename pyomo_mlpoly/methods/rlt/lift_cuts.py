@@ -73,11 +73,13 @@ def _products(lift: Lift, matrix: Floats, most: int) -> Rows:
 
 def _cliques(lift: Lift, matrix: Floats, most: int) -> Rows:
     """Among one more member than there are parts, two share a part. Each pair is extended greedily."""
-    slot, members = lift.layout[0], list(np.nonzero(np.triu(matrix < 0.2)))
+    slot, members = lift.layout[0], list(np.nonzero(np.triu(matrix < 0.17)))
+    matrix = matrix.astype(np.float32)
     total, pull = matrix[members[0], members[1]], matrix[members[0]] + matrix[members[1]]
     for _ in range(lift.parts - 1):
         members.append(np.argmin(pull, axis=1))
-        total, pull = total + pull.min(axis=1), pull + matrix[members[-1]]
+        total += pull[np.arange(len(pull)), members[-1]]
+        pull += matrix[members[-1]]
     sets = np.unique(np.sort(np.array(members)[:, _largest(1 - total, 2 * most)], axis=0), axis=1)
     pairs = [slot[one, other] for one, other in combinations(sets, 2)]
     return _rows(pairs, [-1] * len(pairs), -1)

@@ -21,14 +21,15 @@ from pyomo_mlpoly.search.tree import Explored
 from pyomo_mlpoly.structure.labels import labels_of
 
 # A round is this many projections, a bound and new cuts.
-STEPS = 10
+STEPS = 14
 # A node is branched when this many more rounds, at the rate of the last few, would not prune it.
-HORIZON, ROOT_HORIZON, WINDOW = 4, 60, 3
+HORIZON, ROOT_HORIZON, WINDOW = 2.5, 50, 3
 # Without a solution, it is branched once its bound is this near to its iterate's value.
 _CONVERGED, _MOST_ROUNDS = 0.003, 200
 # Single precision serves until the gap is this many units of cost. A bound above its iterate's value shows
 # that the iterate is far from feasible, and raises the penalty by the second number.
 _SINGLE, STIFFER = 3e-3, 1.6
+_ROUNDING_SHARE = 0.05  # of the work
 
 
 def round_work(size: int, rank: int, cut_entries: int = 0) -> float:
@@ -67,6 +68,7 @@ class LiftExplorer:
         )
         self._in_choice = (labels.variable[labels.starts[:-1]] >= 0)[labels.group[labels.of_variable]]
         self.relaxed: Floats | None = None
+        self._credit = 0.0
 
     def root(self, bound: float) -> Node:
         return Node(bound, 0, State(self._lift, Iterate.first(self._lift)))
@@ -86,7 +88,7 @@ class LiftExplorer:
         splitting = splitting or Splitting(lift)
         iterate = splitting.advanced(
             lift,
-            iterate.with_new_cuts(lift) if depth or len(bounds) > 2 else iterate,
+            iterate.with_new_cuts(lift) if depth or len(bounds) > 1 else iterate,
             STEPS,
             precise=cutoff - node.bound < _SINGLE * iterate.unit,
         )
@@ -108,13 +110,10 @@ class LiftExplorer:
         if not depth:
             self.relaxed = self._leaves.point(lift.variables(iterate.entries))
             box = self._leaves.box(lift.variables(lift.lower), lift.variables(lift.upper))
-        if (
-            (not going and (depth < 4 or depth % 4 == 0))
-            or (not depth and len(bounds) % 6 == 0)
-            or self._is_whole(lift, iterate)
-        ):
+        self._credit += _ROUNDING_SHARE * work
+        if self._is_whole(lift, iterate) or (self._credit > 0 and (not going or len(bounds) % 6 == 0)):
             points, cost = self._rounded(lift, iterate.entries, cutoff)
-            work += cost
+            work, self._credit = work + cost, self._credit - cost
         size = (
             1000
             + 12 * lift.size**2
@@ -169,14 +168,14 @@ class LiftExplorer:
         )
 
 
-def _is_going(bounds: tuple[float, ...], value: float, cutoff: float, horizon: int) -> bool:
+def _is_going(bounds: tuple[float, ...], value: float, cutoff: float, horizon: float) -> bool:
     if len(bounds) < 2 or len(bounds) >= _MOST_ROUNDS:
         return len(bounds) < 2
     if cutoff == math.inf:
         return len(bounds) < horizon and (
             len(bounds) < horizon / 6 or abs(value - bounds[-1]) > _CONVERGED * abs(value)
         )
-    span = min(WINDOW, len(bounds) - 1)
+    span = min(WINDOW if horizon > WINDOW else 1, len(bounds) - 1)
     gap = cutoff - bounds[-1]
     return (bounds[-1] - bounds[-1 - span]) / span * horizon > gap or (
         abs(value - bounds[-1]) > gap / 2 and len(bounds) < horizon
@@ -186,9 +185,9 @@ def _is_going(bounds: tuple[float, ...], value: float, cutoff: float, horizon: i
 def _branching_entry(lift: Lift, entries: Floats) -> int | None:
     """An undecided variable, or pair of members, whose lines have much cost in them."""
     slot, line, column = lift.layout
-    weight = np.abs(lift.cost * lift.upper)[slot].sum(axis=1)
-    if lift.parts:  # keeping two members apart tells more if others are kept apart from them already
-        weight = weight + np.minimum((~lift.upper)[slot] @ weight, weight)
+    weight = np.abs(lift.cost * lift.upper * (line != column))[slot].sum(axis=1)
+    if lift.parts:  # a member weighs more if others are nearly tied to it, or kept apart from it
+        weight = np.sqrt(weight * (np.square(entries[slot] - 1 / lift.parts) @ weight))
     weight = weight / (weight.max() or 1) + 1e-9
     is_open = lift.is_whole & (lift.lower < lift.upper) & ((line == 0) | (lift.parts > 0))
     score = (np.minimum(entries, 1 - entries) + 1e-6) * weight[line] * weight[column] * is_open
