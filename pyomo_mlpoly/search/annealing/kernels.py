@@ -13,11 +13,12 @@ from pyomo_mlpoly.kernels.marks import Bytes, Indices, helper, kernel
 LUCK_BITS = 12
 # The places in ``State.totals`` and in ``State.counts``.
 VALUE, RECORD, PRICE = 0, 1, 2
-SEED, VIOLATED, VISITS = 0, 1, 2
+SEED, VIOLATED, VISITS, CURSOR, DICE = 0, 1, 2, 3, 4
 
 SLACK = 1e-11  # rows are scaled to a largest weight of about 1, and each point is checked afterwards
 _GROWTH, _DECAY = 1.15, 0.97  # of the price of violation, after a sweep that ends outside or inside the rows
 _PARTNER_TRIES = 8
+_BLOCK = 128  # a sweep can be put aside after this many variables
 _FEW_VARIABLES = 512  # up to here a record is copied at once, and else at the end of its sweep
 
 
@@ -85,14 +86,19 @@ class State(NamedTuple):
 
 
 @kernel
-def anneal(terms: Terms, limits: Limits, state: State, luck: Floats, temperatures: Floats) -> None:
-    """At each temperature, offer each variable a move. ``luck`` holds quantiles of the exponential law."""
-    values, slope, tried = state.values, state.slope, state.tried
-    slot_starts, group, n = limits.slot_starts, limits.group, len(values)
+def anneal(terms: Terms, limits: Limits, state: State, luck: Floats, temperatures: Floats, until: int) -> int:
+    """At each temperature, offer each variable a move. ``luck`` holds quantiles of the exponential law.
+
+    Returns the number of sweeps that it finished before the visits reached ``until``. The next call goes on
+    where this one stopped.
+    """
+    values, slope, tried, counts = state.values, state.slope, state.tried, state.counts
+    slot_starts, group, n, done = limits.slot_starts, limits.group, len(values), 0
     _keep_record(state)
-    for temperature in temperatures:
-        seed = _draw(state.counts, 1 << 31)
-        for v in range(n):
+    while done < len(temperatures):
+        temperature, first = temperatures[done], counts[CURSOR]
+        seed, end = counts[DICE] if first else _draw(counts, 1 << 31), min(first + _BLOCK, n)
+        for v in range(first, end):
             seed = (seed * 1103515245 + 12345) & 0x7FFFFFFF
             allowed = temperature * luck[seed >> (31 - LUCK_BITS)]
             if group[v] >= 0 or slot_starts[v] < slot_starts[v + 1]:
@@ -107,8 +113,16 @@ def anneal(terms: Terms, limits: Limits, state: State, luck: Floats, temperature
                 state.totals[VALUE] += change
             if n <= _FEW_VARIABLES:
                 _keep_record(state)
-        _keep_record(state)
-        _reprice(limits, state)
+        counts[CURSOR], counts[DICE] = end if end < n else 0, seed
+        counts[VISITS] += 3 * (end - first)
+        if end == n:
+            _keep_record(state)
+            _reprice(limits, state)
+            counts[VISITS] += 20
+            done += 1
+        if counts[VISITS] >= until:
+            break
+    return done
 
 
 @helper

@@ -54,7 +54,7 @@ class Neighbourhood:
         activity += np.bincount(limits.slot_row, self.linear * bits[limits.slot_variable], len(activity))
         violated = np.count_nonzero(np.maximum(limits.lower - activity, activity - limits.upper) > SLACK)
         totals = np.array([activity[0] + pairs @ bits / 2, np.inf, np.abs(slope[:n]).mean() + 1e-3])
-        counts = np.array([rng.integers(1, 2**31 - 1), violated, 0], np.int64)
+        counts = np.array([rng.integers(1, 2**31 - 1), violated, 0, 0, 0], np.int64)
         scratch = np.zeros(4, np.int64), np.zeros(n), bits.copy()
         return State(
             bits,

@@ -1,4 +1,4 @@
-"""One run of simulated annealing, which can be put aside between any two sweeps."""
+"""One run of simulated annealing, which can be put aside even within a sweep."""
 
 from __future__ import annotations
 
@@ -18,7 +18,6 @@ SLOWNESS = 100
 
 _LUCK = -np.log((np.arange(1 << LUCK_BITS) + 0.5) / (1 << LUCK_BITS))
 _VISIT_SECONDS = 1.2e-9
-_VISITS_A_VARIABLE = 3
 _SETTLING_SWEEPS = 3
 # A run starts where this share of the moves out of a local minimum is taken, and ends this much colder.
 _HOT_SHARE, _COOLING = 0.12, 0.12
@@ -32,6 +31,8 @@ class Run:
         self._near, self._work, self._compiled = near, work, compiled
         self._state = near.state_at(values, np.random.default_rng(seed))
         self._hot, self._sweeps = math.nan, 0
+        self._planned: Floats = np.zeros(_SETTLING_SWEEPS)
+        self._is_last = False
         self.spent, self.done = 0.0, False
 
     @property
@@ -47,31 +48,35 @@ class Run:
     def advance(self, work: float) -> float:
         """Do about this much work, and return it."""
         before = self.spent
-        if not self._sweeps:
-            self._sweep(np.zeros(_SETTLING_SWEEPS))
-            self._hot = _temperature(self._state.tried)
         while not self.done and self.spent < before + work:
-            each = self.spent / self._sweeps
-            count = min(self._sweeps, math.ceil(min(work, self._work - self.spent) / each))
-            if self.spent + _LAST_SWEEPS * each >= self._work:
-                self._sweep(np.zeros(_LAST_SWEEPS))
-                self.done = True
-            else:
-                progress = np.minimum((self.spent + each * np.arange(count)) / self._work, 1)
-                self._sweep(self._hot * (1 - (1 - _COOLING) * progress))
+            if not len(self._planned):
+                self._plan(work)
+            self._sweep(math.ceil((before + work) / _VISIT_SECONDS))
+            self.done = self._is_last and not len(self._planned)
         return self.spent - before
 
-    def _sweep(self, temperatures: Floats) -> None:
+    def _plan(self, work: float) -> None:
+        """Choose the temperatures of the next sweeps."""
+        if math.isnan(self._hot):
+            self._hot = _temperature(self._state.tried)
+        each = self.spent / self._sweeps
+        if self.spent + _LAST_SWEEPS * each >= self._work:
+            self._planned, self._is_last = np.zeros(_LAST_SWEEPS), True
+        else:
+            count = min(self._sweeps, math.ceil(min(work, self._work - self.spent) / each))
+            progress = np.minimum((self.spent + each * np.arange(count)) / self._work, 1)
+            self._planned = self._hot * (1 - (1 - _COOLING) * progress)
+
+    def _sweep(self, until: int) -> None:
         near, state = self._near, self._state
         if self._compiled:
-            KERNELS.load().anneal(near.terms, near.limits, state, _LUCK, temperatures)
+            done = KERNELS.load().anneal(near.terms, near.limits, state, _LUCK, self._planned, until)
         else:
             parts: tuple[Any, ...] = near.terms, near.limits, state
             views = (part._make(array.data for array in part) for part in parts)
-            KERNELS.plain().anneal(*views, _LUCK.data, temperatures.tolist())
-        self._sweeps += len(temperatures)
-        visits = int(state.counts[VISITS]) + self._sweeps * (_VISITS_A_VARIABLE * near.n + 20)
-        self.spent = _VISIT_SECONDS * visits
+            done = KERNELS.plain().anneal(*views, _LUCK.data, self._planned.tolist(), until)
+        self._planned, self._sweeps = self._planned[done:], self._sweeps + done
+        self.spent = _VISIT_SECONDS * int(state.counts[VISITS])
 
 
 def _temperature(costs: Floats) -> float:

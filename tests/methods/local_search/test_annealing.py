@@ -28,7 +28,7 @@ def test_sweeps_keep_the_value_and_the_violations_up_to_date(seed, make):
         return
     near = neighbourhood(land)
     state = near.state_at(rng.random(near.n) < 0.5, rng)
-    KERNELS.load().anneal(near.terms, near.limits, state, rng.exponential(size=4096), np.full(5, 3.0))
+    KERNELS.load().anneal(near.terms, near.limits, state, rng.exponential(size=4096), np.full(5, 3.0), 10**9)
     activity = np.zeros(len(land.lower))
     for row, weight, term in zip(
         land.row, land.weight, np.split(land.literals, land.starts[1:-1]), strict=True
