@@ -1,0 +1,1 @@
+"""Local search that weighs the rows that stay violated, for any variables and any degree."""
