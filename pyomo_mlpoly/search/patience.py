@@ -50,10 +50,14 @@ class Patience:
 
     def lasts(self) -> bool:
         """Whether the heuristic should go on. To be asked before each step."""
+        self.reconsider()
+        return self._method.spent < min(3 * self._improved_at + self._wait, _MOST_WAITS * self._wait)
+
+    def reconsider(self) -> None:
+        """Set the forecast that gives the heuristic the part of its share that it deserves."""
         record, gap = self._method.task.record, 1.0
         if math.isfinite(record.target - record.bound):
             gap = min((record.target - record.bound) / max(abs(record.target), abs(record.bound), 1e-300), 1)
         fresh = self._has_improved / (1 + (self.idle / (_GRACE + 2 * self._improved_at)) ** 2)
         part = max(_LEAST + _FOR_GAP * gap, fresh * min(0.1 + 10 * gap, 1), 0.3 * math.isinf(record.target))
         self._method.forecast = _HALVING * (1 / part - 1)
-        return self._method.spent < min(3 * self._improved_at + self._wait, _MOST_WAITS * self._wait)

@@ -1,4 +1,4 @@
-"""Linear steps: HiGHS solves the rows alone, with the objective's products replaced by their gradient.
+"""Linear steps: the rows alone are solved, with the objective's products replaced by their gradient.
 
 So the program stays as small as the rows, however many products the objective has.
 """
@@ -25,8 +25,11 @@ from pyomo_mlpoly.search.protocol import Method, Steps, Task
 from pyomo_mlpoly.search.starts import News, corners
 from pyomo_mlpoly.search.suspension import Suspension
 
-# A step goes on until it has a point, and then for this much work and as long again as that took.
+_DIVES = 5  # for one step, while there is no solution
+# Where a dive fails, the MIP solver goes on until it has a point, then as long again and this much more.
 _BUDGET = 0.1
+# The MIP solver spends such a step in its heuristics, which take this many times what is counted.
+_UNCOUNTED = 4.0
 # After this many steps towards the programs' solutions, it starts again near the best point.
 _STEPS = 6
 _LEAST_FACTOR = 1e-6  # a smaller value of a relaxed binary is noise
@@ -51,8 +54,6 @@ class LinearSteps(Method):
     def steps(self) -> Steps:
         problem, record, patience = self.task.problem, self.task.record, Patience(self)
         self._replaced, self.ahead = unused_edges(replace(problem, cost=0 * problem.cost)), 0.0
-        if not (self._replaced.any() or self.task.forced):
-            return  # its program would be that of branch and cut
         with closing(Suspension(self.NAME, self.task, self._stepped).steps()) as steps:
             known = record.objective
             for work in steps:
@@ -76,21 +77,33 @@ class LinearSteps(Method):
                 found = self._step(linearized_at(problem, self._replaced, centre), control)
                 if found is None or control.stopped():
                     break
-                control.checkpoint(self._setup, found)
                 if not self._replaced.any() or (record.point is None and number >= _STEPS):
                     break
                 centre = centre + 2 / (number % _STEPS + 3) * (found[:n] - centre)
         return Result(Status.FEASIBLE, method=self.NAME)
 
     def _step(self, linear: Problem, control: Control) -> Floats | None:
-        """A good point of a problem with the same nodes. Each one on the way goes to the control."""
+        """A good point of a problem with the same nodes, by a dive if that finds one."""
         from pyomo_mlpoly.backends import highs  # slow to import, and most problems never need it
+        from pyomo_mlpoly.methods.local_search.dive import dives
+
+        program, record = linear.program(standard(linear.graph)), self.task.record
+        for place, point in enumerate(
+            dives(program, control.silent(), _DIVES if record.point is None else 1)
+        ):
+            if not place and self.NAME not in record.relaxed:
+                record.relaxed[self.NAME] = point[: linear.graph.n_nodes]
+            if linear.is_feasible(point := linear.complete(point)):
+                control.checkpoint(self._setup, point)
+                return point
+        if control.stopped() or not (self._replaced.any() or self.task.forced):
+            return None  # without such edges the program is that of branch and cut
 
         enough, spent, end = Either(control.interrupt), 0.0, math.inf
 
         def checkpoint(work: float, point: Floats | None = None, bound: float = -math.inf) -> None:
             nonlocal spent, end
-            spent += work
+            spent += (work := _UNCOUNTED * work)
             if point is not None:
                 end = min(end, 2 * spent + _BUDGET)
             if spent > end:
@@ -98,10 +111,10 @@ class LinearSteps(Method):
             control.checkpoint(work, point)
 
         quiet = replace(control.silent().exact(), interrupt=enough, checkpoint=checkpoint, threads=1)
-        program = linear.program(standard(linear.graph))
         result = highs.solve(program, quiet)
         if result.status is Status.UNBOUNDED:
             result = highs.solve(replace(program, cost=0 * program.cost), quiet)
+        control.checkpoint(self._setup, result.point)
         return result.point
 
 

@@ -7,6 +7,7 @@ import math
 from pyomo_mlpoly.search.annealing.annealer import Annealer
 from pyomo_mlpoly.search.annealing.first_point import EFFORT, NAME, SETUP_SECONDS, local_search
 from pyomo_mlpoly.search.annealing.run import KERNELS
+from pyomo_mlpoly.search.patience import Patience
 from pyomo_mlpoly.search.protocol import Method, Steps, Task
 
 # It ends when this many first runs for each variable have brought nothing; more with a time limit.
@@ -14,7 +15,7 @@ _PATIENCE, _PATIENCE_WITH_LIMIT, _FEWEST_NODES, _LONGEST_WAIT = 0.5, 50.0, 100, 
 
 
 class LocalSearch(Method):
-    """It proves nothing. Its share stays as the others' fade, so it gets the time that they cannot use."""
+    """It proves nothing. Without rows its share stays as the others' fade. With rows it has rivals."""
 
     NAME, OPTION = NAME, "local_search"
     forecast = 0.0
@@ -39,5 +40,13 @@ class LocalSearch(Method):
         patience = (
             unit * _PATIENCE_WITH_LIMIT if control.limit < math.inf else min(unit * _PATIENCE, _LONGEST_WAIT)
         )
+        rivalry = Patience(self)
         while not annealer.ended and (left := 3 * annealer.improved_at + patience - annealer.spent) > 0:
-            yield from annealer.steps(left)
+            known = task.record.objective
+            for work in annealer.steps(left):
+                if task.record.objective < known:
+                    rivalry.succeed()
+                if len(task.problem.rows):
+                    rivalry.reconsider()
+                yield work
+                known = task.record.objective

@@ -9,8 +9,9 @@ from functools import cached_property
 import numpy as np
 
 from pyomo_mlpoly.core.arrays import Bools, Floats, Ints, gather, owners, starts_of
+from pyomo_mlpoly.core.gates import Gate
 from pyomo_mlpoly.core.problem import Problem
-from pyomo_mlpoly.core.ranges import binary_nodes, columns_of, sums
+from pyomo_mlpoly.core.ranges import columns_of, sums
 from pyomo_mlpoly.presolve.written_in_bits import integers_in_bits
 from pyomo_mlpoly.search.record import Record
 from pyomo_mlpoly.structure.choices import choices_of
@@ -51,7 +52,7 @@ class _Ties:
 
 
 class Kinds:
-    """A *unit* is freed as a whole: a choice of one, an integer with its bits, or any other variable."""
+    """A *unit* is freed as a whole: a choice of one, an integer with its bits or its switch, or a variable."""
 
     def __init__(self, problem: Problem, record: Record, rng: np.random.Generator) -> None:
         self._problem, self._record, self._rng = problem, record, rng
@@ -64,10 +65,15 @@ class Kinds:
             self._label[nodes[list(crossing.members)]] = number
         for integer in integers_in_bits(problem):
             unit[integer.bits] = unit[integer.node]
+        gates = np.array(
+            [(g.factor, g.switch) for g in problem.derived if isinstance(g, Gate)], np.int64
+        ).reshape(-1, 2)
+        is_alone = (np.bincount(gates.ravel())[gates] == 1).all(axis=1) & (gates < n).all(axis=1)
+        unit[gates[is_alone, 0]] = unit[gates[is_alone, 1]]
         unit[problem.complements[:, 0]] = unit[problem.complements[:, 1]]
         self._unit = np.unique(unit, return_inverse=True)[1].astype(np.int64)
         self.n_units = int(self._unit.max(initial=-1)) + 1
-        self._binary, self._has_labels = binary_nodes(problem), self._label.max(initial=0) >= 2
+        self._has_labels = self._label.max(initial=0) >= 2
 
     def available(self) -> dict[str, Kind]:
         problem, record = self._problem, self._record
@@ -78,7 +84,7 @@ class Kinds:
             ("rows", self._by_rows, has_rows),
             ("relaxation", self._by_relaxation, bool(record.relaxed)),
             ("labels", self._by_labels, self._has_labels),
-            ("ones", self._by_ones, bool((problem.rows.lower == problem.rows.upper).any())),
+            ("ones", self._by_ones, bool(len(problem.rows))),
             ("chance", self._by_chance, has_rows or not has_products),
             ("pool", self._by_pool, len(record.pool) > 1),
         ]
@@ -117,8 +123,8 @@ class Kinds:
         return self._furthest(point, point, share)
 
     def _by_ones(self, point: Floats, share: float) -> Bools:
-        """Only ones are fixed, and the rows say which zeros stay free. It suits partitions and paths."""
-        return self._by_rows(point, share) | ((point == 0) & self._binary)
+        """No zero is fixed, but by the rows. It suits sparse solutions, such as partitions and paths."""
+        return self._by_rows(point, share) | (point == 0)
 
     def _by_labels(self, point: Floats, share: float) -> Bools:
         """Choices that have taken one of a few labels may change among those labels."""

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 import threading
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -12,8 +11,9 @@ import numpy as np
 
 from pyomo_mlpoly.core.arrays import Bools, Floats
 from pyomo_mlpoly.core.control import Control
+from pyomo_mlpoly.core.gates import Gate
 from pyomo_mlpoly.core.problem import Problem
-from pyomo_mlpoly.core.ranges import binary_nodes, node_bounds, share_bounds, tied_nodes
+from pyomo_mlpoly.core.ranges import binary_nodes, columns_of, node_bounds, tied_nodes
 from pyomo_mlpoly.core.result import Infeasible, Result, Status
 from pyomo_mlpoly.errors import MlpolyError
 from pyomo_mlpoly.methods.neighbourhoods.kinds import Kinds
@@ -30,7 +30,7 @@ from pyomo_mlpoly.structure.shape import products_dominate
 _LEAST_BUDGET, _IDLE_SHARE, _MOST_BUDGET = 0.05, 0.05, 2.0
 # The first one frees this many units. None frees more than this share, which is left to the exact methods.
 _FIRST_UNITS, _LARGEST_SHARE = 12, 0.8
-# A size changes by this factor at first, and then by less and less.
+# A size grows by this share at first, and changes by less after each neighbourhood that was too large.
 _FIRST_CHANGE, _LEAST_CHANGE = 1.0, 0.15
 # Work that no solver counts: for each neighbourhood, for each entry of the problem, and of the part.
 _CALL_SECONDS, _ENTRY_SECONDS, _PART_SECONDS = 0.008, 1.2e-7, 4e-6
@@ -42,7 +42,7 @@ class _Account:
     """A kind of neighbourhood's share of the units, with what it has cost and brought."""
 
     share: float
-    tries: int = 0
+    failures: int = 0
     successes: float = 0.0
     lag: float = 0.0
 
@@ -110,9 +110,10 @@ class Neighbourhoods(Method):
             is_best = patience.offer(found)
             if found is not None and problem.objective(found) <= value and problem.is_feasible(found):
                 value, point = problem.objective(found), found[: problem.graph.n_nodes]
-            account.tries, account.successes = account.tries + 1, _MEMORY * account.successes + is_best
-            account.lag += work / (1 + 3 * account.successes)
-            change = 1 + max(_FIRST_CHANGE / math.sqrt(account.tries), _LEAST_CHANGE)
+            account.successes = _MEMORY * account.successes + is_best
+            account.lag += work * (1 if is_solved or is_best else 2) / (1 + 3 * account.successes)
+            account.failures += not is_solved
+            change = 1 + max(_FIRST_CHANGE / (1 + account.failures), _LEAST_CHANGE)
             account.share *= change if is_solved else 1 / change
             account.share = min(max(account.share, 1 / kinds.n_units), _LARGEST_SHARE)
             yield work / workers(control)
@@ -163,8 +164,18 @@ def _fixed(problem: Problem, point: Floats, free: Bools) -> Reduction:
     """The problem with every integer variable that is not ``free`` at its value in the point."""
     is_fixed = problem.integer & ~free
     is_fixed[[item.column for item in problem.derived]] = is_fixed[problem.complements[:, 0]] = False
-    lower, upper = (np.where(is_fixed, point, bound) for bound in node_bounds(problem))
-    share_bounds(problem.complements, lower, upper)
-    reduction = without(replace(problem, lower=lower, upper=upper), is_fixed & ~tied_nodes(problem), point)
+    is_fixed[problem.complements[:, 0]] = is_fixed[problem.complements[:, 1]]
+    # A gate or total is fixed too once all that it reads is, or once its switch is off.
+    full, (lower, upper), derived = problem.complete(point), node_bounds(problem), []
+    low, high = (problem.graph.lift(np.where(is_fixed, point, bound)) for bound in (0.0, 1.0))
+    is_known = low == high
+    for item in problem.derived:
+        is_off = isinstance(item, Gate) and is_known[item.switch] and not full[item.switch]
+        is_known[item.column] = is_off or all(is_known[column] for column in columns_of(item)[1:])
+        derived += [] if is_known[item.column] else [item]
+    is_fixed, point = is_known[: len(point)], full[: len(point)]
+    lower, upper = np.where(is_fixed, point, lower), np.where(is_fixed, point, upper)
+    problem = replace(problem, lower=lower, upper=upper, derived=tuple(derived))
+    reduction = without(problem, is_fixed & ~tied_nodes(problem), point)
     further = propagation(reduction.problem)
     return reduction if further is None else reduction.then(further)

@@ -47,6 +47,7 @@ class _Outing:
     length: float
     stretch: float
     improved_at: float = 0.0
+    reached: tuple[float, float] = (math.inf, math.inf)
 
 
 class WeightedRows(Method):
@@ -60,7 +61,8 @@ class WeightedRows(Method):
         self._size = (
             len(task.problem.graph.nodes) + len(task.problem.rows.values) + task.problem.graph.n_nodes
         )
-        self._reached = np.full(len(_MANNERS), np.inf)
+        # For each manner, the fewest violated rows and then the least value that it has reached.
+        self._reached = [(math.inf, math.inf)] * len(_MANNERS)
 
     @classmethod
     def refusal(cls, task: Task) -> str | None:
@@ -81,7 +83,7 @@ class WeightedRows(Method):
             if outing.improved_at == walk.spent and walk.record * laid.unit + offset < record.objective:
                 work += _CHECK_SECONDS * self._size
                 patience.offer(walk.state.record)
-            self._reached[outing.number] = min(self._reached[outing.number], walk.record)
+            self._reached[outing.number] = min(self._reached[outing.number], outing.reached)
             if walk.spent < outing.length + 2 * outing.improved_at:
                 waiting.append(outing)
             yield work / workers(control) + 1e-4
@@ -108,7 +110,7 @@ class WeightedRows(Method):
                 anywhere = lower + rng.random(len(zero)) * (upper - lower)
                 start = rounded(problem, zero if number < 2 else (zero, upper, anywhere)[number % 3])
             # Each manner has a trial. Then those that have reached the better values are drawn more often.
-            odds = 1 / (self._reached[:, None] >= self._reached).sum(axis=1) ** 1.5
+            odds = np.array([sum(other <= own for other in self._reached) for own in self._reached]) ** -1.5
             kind = number if is_trial else int(rng.choice(len(odds), p=odds / odds.sum()))
             walk = Walk(laid, start, target, Manner(*_MANNERS[kind], step, gain), rng)
             yield _Outing(
@@ -126,8 +128,8 @@ class WeightedIntegers(WeightedRows):
 
 
 def _advance(outing: _Outing, watch: Watch) -> tuple[_Outing, float]:
-    before = outing.walk.record
-    work = outing.walk.advance(outing.stretch)
-    if outing.walk.record < before:
-        outing.improved_at = outing.walk.spent
+    walk = outing.walk
+    work = walk.advance(outing.stretch)
+    if (reached := (walk.violated if math.isinf(walk.record) else 0, walk.record)) < outing.reached:
+        outing.reached, outing.improved_at = reached, walk.spent
     return outing, work

@@ -9,12 +9,20 @@ import numpy as np
 
 from pyomo_mlpoly.core.arrays import Floats
 from pyomo_mlpoly.kernels import Kernels
-from pyomo_mlpoly.methods.weighted_rows.kernels import LONGEST_CHAIN, RECORD, SEED, VISITS, Manner, State
+from pyomo_mlpoly.methods.weighted_rows.kernels import (
+    LONGEST_CHAIN,
+    RECORD,
+    SEED,
+    VIOLATED,
+    VISITS,
+    Manner,
+    State,
+)
 from pyomo_mlpoly.methods.weighted_rows.network import Layout
 
 KERNELS = Kernels("pyomo_mlpoly.methods.weighted_rows.kernels")
 
-_VISIT_SECONDS = 2e-9
+_VISIT_SECONDS = 2.5e-9
 # Rounding errors gather in the slopes, so they are worked out anew after this many visits for each entry.
 _VISITS_AN_ENTRY = 500
 _MOST_BROKEN = 256  # the rows that a chain remembers
@@ -60,6 +68,11 @@ class Walk:
     def record(self) -> float:
         """The value of ``state.record``, or infinity if it has found nothing."""
         return float(self.state.totals[RECORD])
+
+    @property
+    def violated(self) -> int:
+        """How many rows are violated now, with the objective's."""
+        return int(self.state.counts[VIOLATED])
 
     @property
     def spent(self) -> float:

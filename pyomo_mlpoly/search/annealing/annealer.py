@@ -19,6 +19,7 @@ from pyomo_mlpoly.search.protocol import Method, Steps, Task
 
 # The first run has about a hundred sweeps. Each next one is longer, until four fill the time limit.
 _FIRST_RUN_SECONDS, _GROWTH, _RUNS_IN_LIMIT = 1e-7, 1.5, 4
+_COOL = 0.3  # under rows, which make moves long and dear, every other run starts this much colder
 _OPENING_RUNS = 20  # first runs' worth of work, before a tree
 # About what it takes to finish a run's point, and to check each column.
 _FINISHING_SECONDS, _CHECK_SECONDS = 0.05, 5e-8
@@ -72,9 +73,9 @@ class Annealer:
         for number in count():
             rng = np.random.default_rng([control.seed, number])
             values = rng.random(self._near.n) < rng.choice([0.1, 0.5, 0.9])
-            yield Run(
-                self._near, values if number else self._base[self._land.nodes] > 0, length, rng, compiled=True
-            )
+            values = values if number else self._base[self._land.nodes] > 0
+            heat = _COOL if number % 2 and len(self._task.problem.rows) else 1.0
+            yield Run(self._near, values, length, rng, compiled=True, heat=heat)
             length = min(length * _GROWTH ** (1 / workers(control)), control.limit / _RUNS_IN_LIMIT)
 
     def _offer(self, run: Run) -> float:

@@ -25,10 +25,12 @@ _LAST_SWEEPS = 2  # at no temperature
 
 
 class Run:
-    """Cools from a temperature that suits the landscape, in this much work of the compiled kernel."""
+    """Cools from ``heat`` times a temperature that suits the landscape, in this much compiled work."""
 
-    def __init__(self, near: Neighbourhood, values: Bools, work: float, seed: Any, *, compiled: bool) -> None:
-        self._near, self._work, self._compiled = near, work, compiled
+    def __init__(
+        self, near: Neighbourhood, values: Bools, work: float, seed: Any, *, compiled: bool, heat: float = 1.0
+    ) -> None:
+        self._near, self._work, self._compiled, self._heat = near, work, compiled, heat
         self._state = near.state_at(values, np.random.default_rng(seed))
         self._hot, self._sweeps = math.nan, 0
         self._planned: Floats = np.zeros(_SETTLING_SWEEPS)
@@ -58,7 +60,7 @@ class Run:
     def _plan(self, work: float) -> None:
         """Choose the temperatures of the next sweeps."""
         if math.isnan(self._hot):
-            self._hot = _temperature(self._state.tried)
+            self._hot = self._heat * _temperature(self._state.tried)
         each = self.spent / self._sweeps
         if self.spent + _LAST_SWEEPS * each >= self._work:
             self._planned, self._is_last = np.zeros(_LAST_SWEEPS), True
