@@ -15,6 +15,10 @@ _MOST_WAITS = 20
 _LEAST, _FOR_GAP = 0.02, 0.1
 # After a success it has its whole share for this long, and for twice the work that the success took.
 _GRACE = 0.03
+# That holds from this gap on. Where less is left to gain, the part falls to the second figure.
+_WIDE_GAP, _LEAST_FRESH = 0.1, 0.1
+# Without any solution it has its whole share, and half after this work, since there may be none.
+_FIRST_SEARCH = 0.7
 # The forecast that halves a share.
 _HALVING = 20.0
 
@@ -59,5 +63,6 @@ class Patience:
         if math.isfinite(record.target - record.bound):
             gap = min((record.target - record.bound) / max(abs(record.target), abs(record.bound), 1e-300), 1)
         fresh = self._has_improved / (1 + (self.idle / (_GRACE + 2 * self._improved_at)) ** 2)
-        part = max(_LEAST + _FOR_GAP * gap, fresh * min(0.1 + 10 * gap, 1), 0.3 * math.isinf(record.target))
+        wanted = math.isinf(record.target) / (1 + self._method.spent / _FIRST_SEARCH)
+        part = max(_LEAST + _FOR_GAP * gap, fresh * min(_LEAST_FRESH + gap / _WIDE_GAP, 1), wanted)
         self._method.forecast = _HALVING * (1 / part - 1)

@@ -52,7 +52,7 @@ class _Ties:
 
 
 class Kinds:
-    """A *unit* is freed as a whole: a choice of one, an integer with its bits or its switch, or a variable."""
+    """A *unit* is freed as a whole: a choice, an integer with its bits or its switch, or a variable."""
 
     def __init__(self, problem: Problem, record: Record, rng: np.random.Generator) -> None:
         self._problem, self._record, self._rng = problem, record, rng
