@@ -30,7 +30,8 @@ class Patience:
     and one that does gets much.
     """
 
-    def __init__(self, method: Method) -> None:
+    def __init__(self, method: Method, first_search: float = _FIRST_SEARCH) -> None:
+        self._first_search = first_search
         self._method, problem = method, method.task.problem
         n, entries = problem.graph.n_nodes, len(problem.graph.nodes) + len(problem.rows.values)
         wait = _ENTRY_SECONDS * (entries + 20 * n) * (n + _FEWEST_NODES)
@@ -63,6 +64,6 @@ class Patience:
         if math.isfinite(record.target - record.bound):
             gap = min((record.target - record.bound) / max(abs(record.target), abs(record.bound), 1e-300), 1)
         fresh = self._has_improved / (1 + (self.idle / (_GRACE + 2 * self._improved_at)) ** 2)
-        wanted = math.isinf(record.target) / (1 + self._method.spent / _FIRST_SEARCH)
+        wanted = math.isinf(record.target) / (1 + self._method.spent / self._first_search)
         part = max(_LEAST + _FOR_GAP * gap, fresh * min(_LEAST_FRESH + gap / _WIDE_GAP, 1), wanted)
         self._method.forecast = _HALVING * (1 / part - 1)

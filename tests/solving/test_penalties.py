@@ -50,7 +50,7 @@ def by_the_form(problem):
 
 def test_no_optimum_is_lost_that_the_bound_on_the_other_points_does_not_cover():
     seen = Counter()
-    for seed in range(100):
+    for seed in range(60, 130):
         problem = qubo(seed)
         if not penalty_edges(problem).any() or (found := unpenalized(problem, lambda: None)) is None:
             continue

@@ -25,6 +25,7 @@ from pyomo_mlpoly.search.protocol import Method, Steps, Task
 from pyomo_mlpoly.search.starts import News, corners
 from pyomo_mlpoly.search.suspension import Suspension
 
+_FIRST_SEARCH = 10.0  # a dive shows nothing until it ends, so it needs more patience than a local search
 _DIVES = 5  # for one step, while there is no solution
 # Where a dive fails, the MIP solver goes on until it has a point, then as long again and this much more.
 _BUDGET = 0.1
@@ -52,7 +53,7 @@ class LinearSteps(Method):
         return None if len(task.problem.rows) else "there are no rows"
 
     def steps(self) -> Steps:
-        problem, record, patience = self.task.problem, self.task.record, Patience(self)
+        problem, record, patience = self.task.problem, self.task.record, Patience(self, _FIRST_SEARCH)
         self._replaced, self.ahead = unused_edges(replace(problem, cost=0 * problem.cost)), 0.0
         with closing(Suspension(self.NAME, self.task, self._stepped).steps()) as steps:
             known = record.objective
