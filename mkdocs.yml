@@ -17,6 +17,7 @@ nav:
   - The mathematics: mathematics.md
   - Solvers and callbacks: solvers.md
   - The mlpoly solver: automatic.md
+  - Finding good solutions: solutions.md
   - Platforms and compiled kernels: platforms.md
   - Elimination and search: search.md
   - Quadratic models: quadratic.md

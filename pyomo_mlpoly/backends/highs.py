@@ -24,6 +24,7 @@ Event: TypeAlias = highspy.cb.HighsCallbackType
 _LP_EVENTS = (Event.kCallbackSimplexInterrupt, Event.kCallbackIpmInterrupt)
 _TREE_EVENTS = (Event.kCallbackMipInterrupt, Event.kCallbackMipImprovingSolution)
 _UNSEEN_LPS, _LEAN_UNSEEN_LPS = 8.0, 1.5  # the MIP solver's work beside pivots, for each callback or node
+_ROOT_ROUND = 4  # a callback at the root follows cuts and heuristics, and costs so many of a node's
 STOPPED = (HighsModelStatus.kTimeLimit, HighsModelStatus.kInterrupt)
 
 # An older HiGHS ignores the options that it does not know.
@@ -188,7 +189,10 @@ def search(session: Session) -> Ending:
             more_nodes = max(data.mip_node_count - nodes, 0)
             more_pivots = max(getattr(data, "mip_total_lp_iterations", 0) - pivots, 0)
             nodes, pivots = nodes + more_nodes, pivots + more_pivots
-            session.spend(unseen * (1 + more_nodes) + prices.pivot * more_pivots)
+            session.spend(
+                unseen * (1 + more_nodes if nodes or session.lean else _ROOT_ROUND)
+                + prices.pivot * more_pivots
+            )
 
     def listen(event: Event, data: Any) -> bool:
         note(event, data)

@@ -71,7 +71,8 @@ class Control:
     The clock may only end a computation. What steers one is counted: ``budget`` is the work after
     which the automatic solver stops as if its time were up, and ``limit`` is the time limit as the
     user gave it. ``tolerance`` caps the error of a proof, where the usual one has turned out too large.
-    ``audit`` is shown all cuts, so that tests can check them against a debug solution.
+    ``audit`` is shown all cuts, so that tests can check them against a debug solution. ``relaxed`` is shown
+    the points of the root's LP.
 
     Only solutions below ``cutoff`` are wanted, and ``found`` gets each better one once it is checked. These
     two are for the whole problem, so ``budgeted()`` drops them. A search that reports seldom does so
@@ -96,6 +97,7 @@ class Control:
     found: Callable[[Progress, Floats], None] = _ignore
     node_limit: float = math.inf
     tell: Callable[[str, str], None] = _ignore
+    relaxed: Callable[[Floats], None] = _ignore
 
     def remaining(self) -> float:
         return max(0.0, self.deadline - time.monotonic())

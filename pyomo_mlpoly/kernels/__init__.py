@@ -12,6 +12,7 @@ MODULES = [
     "pyomo_mlpoly.methods.lagrangian.exclusion_kernels",
     "pyomo_mlpoly.methods.lagrangian.knapsack_kernels",
     "pyomo_mlpoly.search.annealing.kernels",
+    "pyomo_mlpoly.methods.weighted_rows.kernels",
     "pyomo_mlpoly.methods.message_passing.kernels",
     "pyomo_mlpoly.methods.cycles.kernels",
     "pyomo_mlpoly.methods.elimination.kernels",

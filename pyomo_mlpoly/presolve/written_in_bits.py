@@ -7,7 +7,7 @@ from typing import NamedTuple
 from pyomo_mlpoly.core.arrays import Floats, Ints
 from pyomo_mlpoly.core.problem import Problem
 from pyomo_mlpoly.core.ranges import binary_nodes, node_bounds
-from pyomo_mlpoly.presolve.digits import _links
+from pyomo_mlpoly.presolve.digits import links_of
 from pyomo_mlpoly.structure.once import once
 
 
@@ -27,7 +27,7 @@ def integers_in_bits(problem: Problem) -> list[WrittenInBits]:
     rows, (lower, upper), found = problem.rows, node_bounds(problem), []
     is_general, is_free = problem.integer & ~binary_nodes(problem), lower < upper
     is_general[[item.column for item in problem.derived]] = is_free[problem.complements[:, 0]] = False
-    for node, row in _links(problem, is_general).items() if is_general.any() else ():
+    for node, row in links_of(problem, is_general).items() if is_general.any() else ():
         entries = slice(rows.starts[row], rows.starts[row + 1])
         columns, values = rows.columns[entries], rows.values[entries]
         pivot, bits = values[columns == node][0], columns[columns != node]

@@ -17,6 +17,7 @@ from pyomo_mlpoly.core.squares import Squares
 from pyomo_mlpoly.methods.branch_and_cut.method import Backend
 from pyomo_mlpoly.methods.integers.method import IntegerSearch
 from pyomo_mlpoly.methods.scip import Scip, ScipSearch
+from pyomo_mlpoly.methods.weighted_rows.method import WeightedIntegers, WeightedRows
 from pyomo_mlpoly.search.annealing.first_point import some_points
 from pyomo_mlpoly.search.protocol import Method, Task
 from pyomo_mlpoly.search.record import Record
@@ -73,9 +74,7 @@ def solve(
     )
     record.serve(control)
     record.offer("", start)
-    task = Task(
-        problem, own, record, method != "auto", lambda part, within, first: solve(part, within, start=first)
-    )
+    task = Task(problem, own, record, method != "auto", _solve_part)
     methods = forms_of(task, squares, plain, method in ("auto", "branch_and_cut"), written.blur)
     if backend is None and IntegerSearch in kinds and (problem.integer & ~binary_nodes(problem)).any():
         # It needs the integers, which the other forms replace with bits.
@@ -83,6 +82,8 @@ def solve(
         methods = own_form if own_form and task.forced else [*methods, *own_form]
     if written.scip and method == "auto":
         methods.append(Scip(task, written.scip))
+    if backend is None and WeightedRows in kinds:
+        methods += registry.takers([WeightedIntegers], task)
     run(task, methods)
     if backend is None:
         some_points([(problem, record)], own)
@@ -92,6 +93,11 @@ def solve(
         return replace(result, point=None, objective=math.inf, bound=-math.inf)
     is_proved = result.status is Status.OPTIMAL and not (control.rel_gap or control.abs_gap)
     return replace(result, method=result.method or "presolve" * is_proved).below(control.cutoff)
+
+
+def _solve_part(problem: Problem, control: Control, start: Floats | None) -> Result:
+    """A function of the module, so that it can go to another process with a job."""
+    return solve(problem, control, start=start)
 
 
 def run(task: Task, methods: Sequence[Method]) -> None:

@@ -16,6 +16,7 @@ from pyomo_mlpoly.core.tolerances import FEASIBILITY, ROUNDING
 from pyomo_mlpoly.errors import MlpolyError
 from pyomo_mlpoly.methods.branch_and_cut.linear_route import tight_formulation
 from pyomo_mlpoly.methods.branch_and_cut.method import Backend, OnBackend
+from pyomo_mlpoly.methods.local_search.method import LocalSearch
 from pyomo_mlpoly.presolve.components import components
 from pyomo_mlpoly.presolve.digits import in_bits
 from pyomo_mlpoly.presolve.epigraph import freed_objective
@@ -26,6 +27,7 @@ from pyomo_mlpoly.solving import registry
 from pyomo_mlpoly.solving.enumeration import MOST_VARIABLES
 from pyomo_mlpoly.solving.form import Form, Restated
 from pyomo_mlpoly.solving.parts import Parts
+from pyomo_mlpoly.solving.penalties import Penalties
 from pyomo_mlpoly.structure.description import structure_of
 
 # Presolving again pays once this share of the free binaries is fixed.
@@ -169,6 +171,8 @@ def _methods_and_forms(kinds: list[type[Method]], task: Task) -> list[Method]:
         return [Freed(task, kinds), *methods]
     if not methods:
         raise MlpolyError(registry.refusal(kinds, task))
+    if LocalSearch in kinds and not Penalties.refusal(task):
+        methods.append(Penalties(task, lambda inner: [Presolved(inner, kinds)]))
     return methods if task.forced else [*methods, Refixed(task, kinds)]
 
 

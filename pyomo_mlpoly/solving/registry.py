@@ -13,12 +13,16 @@ from pyomo_mlpoly.methods.dolls.method import Dolls
 from pyomo_mlpoly.methods.elimination.method import Elimination
 from pyomo_mlpoly.methods.integers.method import IntegerSearch
 from pyomo_mlpoly.methods.lagrangian.method import Lagrangian
+from pyomo_mlpoly.methods.local_search.linear_steps import LinearSteps
 from pyomo_mlpoly.methods.local_search.method import LocalSearch
+from pyomo_mlpoly.methods.local_search.rounding import Rounding
 from pyomo_mlpoly.methods.message_passing.method import MessagePassing
+from pyomo_mlpoly.methods.neighbourhoods.method import Neighbourhoods
 from pyomo_mlpoly.methods.rlt.method import LiftedBound, PairTables
 from pyomo_mlpoly.methods.semidefinite.basic import BasicBound
 from pyomo_mlpoly.methods.semidefinite.dense import Dense
 from pyomo_mlpoly.methods.semidefinite.method import Semidefinite
+from pyomo_mlpoly.methods.weighted_rows.method import WeightedRows
 from pyomo_mlpoly.search.protocol import Method, Task
 
 REGISTRY: list[type[Method]] = [
@@ -36,7 +40,11 @@ REGISTRY: list[type[Method]] = [
     BoundedSearch,
     BranchAndCut,
     OtherTree,
+    Rounding,
     LocalSearch,
+    WeightedRows,
+    Neighbourhoods,
+    LinearSteps,
     BasicBound,
     IntegerSearch,
 ]

@@ -47,6 +47,18 @@ _ON_TABLES = [
     Share(4, "it takes any degree, and soon knows what a proof will cost", trial=0),
 ]
 
+# A heuristic keeps such a share only while it finds better points, and else about a twentieth of it.
+_WHILE_IMPROVING = [
+    Share(
+        4,
+        "the MIP solver's root takes longer than it counts",
+        lambda s: not s.products_dominate,
+        _LOADING / 2,
+        0,
+    ),
+    Share(1.5, "it gets the time that the others cannot use", delay=2 * _LOADING, trial=0),
+]
+
 # For each method and form, by the name of its class, the first line that applies counts.
 SHARES: dict[str, list[Share]] = {
     "Backtracking": [Share(10, "arithmetic that propagation can do at all takes it few nodes", trial=0.03)],
@@ -173,6 +185,7 @@ SHARES: dict[str, list[Share]] = {
         Share(0.1, "the MIP solver sometimes beats the lean tree"),
     ],
     "LocalSearch": [
+        Share(1.5, "under rows it is one heuristic of several", lambda s: s.rows > 0, 2 * _LOADING, 0),
         Share(
             2,
             "a proof is the exception, so a good point counts",
@@ -180,6 +193,24 @@ SHARES: dict[str, list[Share]] = {
             2 * _LOADING,
         ),
         Share(0.1, "it gets the time that the others cannot use", delay=2 * _LOADING),
+    ],
+    "Rounding": [Share(0.02, "a point costs next to nothing", delay=_LOADING / 3)],
+    "WeightedRows": _WHILE_IMPROVING,
+    "WeightedIntegers": _WHILE_IMPROVING[1:],
+    "Neighbourhoods": [
+        Share(
+            10,
+            "elimination solves large parts of a sparse objective",
+            lambda s: s.n > 700 and s.degree <= _SPARSE and not s.rows,
+            4 * _LOADING,
+            0,
+        ),
+        *_WHILE_IMPROVING,
+    ],
+    "LinearSteps": [Share(3, "a dive costs little more than one LP", delay=2 * _LOADING, trial=0)],
+    "Penalties": [
+        Share(0.2, "the exact methods seldom need long for so few binaries", lambda s: s.n <= 32, 0.1),
+        Share(10, "rows give far better bounds and moves than their penalties", delay=0.1, trial=1),
     ],
     "BasicBound": [
         Share(0, "the semidefinite tree gives a better bound at once", lambda s: s.n < 300),

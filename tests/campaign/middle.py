@@ -7,6 +7,7 @@ from itertools import combinations, permutations
 from tests.campaign.draft import STYLES, total
 from tests.campaign.statement import literal
 from tests.campaign.sweep import best_point
+from tests.campaign.toolkits import multiplied_out
 
 
 def _costs(d, terms, positive=False):
@@ -270,4 +271,5 @@ def integer_band(d):
 KINDS = (
     *(dense, band, few_ones, conflicts, labels, permutation, lopsided, ceiling, band, labels),
     *(cancelling_parts, largest_of_several, amounts, penalties, arithmetic, integer_band, few_ones),
+    multiplied_out,
 )

@@ -49,7 +49,12 @@ class BranchAndCut(Method):
 
     def steps(self) -> Steps:
         def work(control: Control) -> Result:
-            return self.solve(replace(control, audit=partial(self.task.record.audit_cuts, self.NAME)))
+            audit = partial(self.task.record.audit_cuts, self.NAME)
+            return self.solve(
+                replace(
+                    control, audit=audit, relaxed=partial(self.task.record.relaxed.__setitem__, self.NAME)
+                )
+            )
 
         setup, self.ahead = self.ahead, 0.0
         with closing(Suspension(self.NAME, self.task, work).steps()) as steps:

@@ -173,6 +173,8 @@ class _Solve:
             return graph.lift(certifier.point) / unit
 
         def enough(so_far: LoopResult) -> bool:
+            if so_far.point is not None:
+                control.relaxed(so_far.point[: graph.n_nodes].copy())
             if plain:
                 checkpoint(0.0, so_far.point, so_far.bound)
             return (plain and certifier.settles(program, so_far.bound)) or spent > _LOOP_SHARE * control.limit
