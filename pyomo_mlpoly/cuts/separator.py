@@ -13,6 +13,7 @@ from pyomo_mlpoly.core.rows import Rows
 from pyomo_mlpoly.cuts.extended_flower import ExtendedFlowers
 from pyomo_mlpoly.cuts.family import CutFamily
 from pyomo_mlpoly.cuts.flower import Flowers
+from pyomo_mlpoly.cuts.long_products import LongProducts
 from pyomo_mlpoly.cuts.odd_cycle import OddCycles
 from pyomo_mlpoly.cuts.running_intersection import RunningIntersections
 
@@ -26,23 +27,26 @@ DEFAULT_FAMILIES = ("extended_flower", "odd_cycle")
 
 
 class Separator:
-    """The union of the named families."""
+    """The union of the named families, and of the cuts for these long ``products``."""
 
     def __init__(
         self,
         graph: Hypergraph,
         names: Iterable[str],
         audit: Callable[[Hypergraph, Rows], None] = Control.audit,
+        products: LongProducts | None = None,
     ) -> None:
         self._graph, self._audit = graph, audit
         self._families = [FAMILIES[name](graph) for name in names]
+        self._products = [products] if products else []
 
     @property
     def exact(self) -> bool:
         return all(family.exact for family in self._families)
 
     def separate(self, point: Floats, limit: int | None = None) -> Rows:
-        found = [rows for family in self._families if len(rows := family.separate(point, limit))]
+        families: list[CutFamily] = [*self._families, *self._products]
+        found = [rows for family in families if len(rows := family.separate(point, limit))]
         for rows in found:
             self._audit(self._graph, rows)
         if len(found) == 1:

@@ -19,7 +19,9 @@ from pyomo_mlpoly.core.formulation import Formulation
 from pyomo_mlpoly.core.precision import Precision, whole_columns
 from pyomo_mlpoly.core.problem import Problem
 from pyomo_mlpoly.core.program import Program
+from pyomo_mlpoly.core.ranges import binary_columns
 from pyomo_mlpoly.core.result import Result, Status
+from pyomo_mlpoly.cuts.long_products import LongProducts
 from pyomo_mlpoly.cuts.loop import LoopResult, cutting_loop
 from pyomo_mlpoly.cuts.separator import DEFAULT_FAMILIES, Separator
 from pyomo_mlpoly.cuts.tree import TreeGuide
@@ -45,15 +47,19 @@ def branch_and_cut(
     start: Floats | None = None,
     improve: bool = True,
     search: Search | None = None,
+    long_products: bool = False,
 ) -> Result:
     """Solve the problem in this formulation, the standard one by default, with these families of cuts.
 
     The point returned is completed and satisfies the polynomial rows. ``start`` need not be feasible.
     ``improve`` runs the local search from it. ``search`` is a tree to use in place of the backend's.
+    Long products get their cuts along with any family, and without one if ``long_products`` says so.
     Badly scaled rows go to HiGHS whatever the backend, and the result's ``method`` says so.
     """
     registry.require(backend)
-    solve = _Solve(problem, formulation or standard(problem.graph), families, control)
+    is_cut = problem.derived and (long_products or families)
+    products = LongProducts(problem.derived, binary_columns(problem)) if is_cut else None
+    solve = _Solve(problem, formulation or standard(problem.graph), families, products, control)
     solve.certifier.offer(start)
     if improve and not control.stopped():
         solve.certifier.offer(local_search(problem, control, start))
@@ -71,8 +77,14 @@ def branch_and_cut(
 
 class _Solve:
     def __init__(
-        self, problem: Problem, formulation: Formulation, families: Sequence[str], control: Control
+        self,
+        problem: Problem,
+        formulation: Formulation,
+        families: Sequence[str],
+        products: LongProducts | None,
+        control: Control,
     ) -> None:
+        self._products = products
         self._problem, self._graph, self._families, self._control = (
             problem,
             formulation.graph,
@@ -176,8 +188,10 @@ class _Solve:
             return (plain and certifier.settles(program, so_far.bound)) or spent > _LOOP_SHARE * control.limit
 
         logged = replace(control, notify=notify, checkpoint=checkpoint)
-        cutting = self._families and graph.n_edges and not control.stopped()
-        separator = Separator(graph, self._families, control.audit) if cutting else None
+        families = self._families if graph.n_edges else ()
+        products = self._products if units is None or (units == 1).all() else None
+        cutting = (families or products) and not control.stopped()
+        separator = Separator(graph, families, control.audit, products) if cutting else None
         bound, root_cuts = -math.inf, 0
         if separator is not None and not in_tree:
             loop = cutting_loop(program, separator, logged, until_stall=True, enough=enough)

@@ -9,14 +9,14 @@ from typing import Any
 
 @dataclass(eq=False, slots=True)
 class Reliance:
-    """Named Expressions that were opened, atoms that are binary, and factors that keep within bounds.
-
-    ``inner`` holds the same for each subexpression that was remembered.
+    """Named Expressions that were opened, atoms that are binary or whole, and factors that keep
+    within bounds. ``inner`` holds the same for each subexpression that was remembered.
     """
 
     named: list[Any] = field(default_factory=list)
     binaries: set[int] = field(default_factory=set)
     spans: list[tuple[Any, float, float]] = field(default_factory=list)
+    integers: list[int] = field(default_factory=list)
     inner: list[Reliance] = field(default_factory=list)
 
 
@@ -29,5 +29,6 @@ def merged(reliances: Iterable[Reliance]) -> Reliance:
             total.named += reliance.named
             total.binaries |= reliance.binaries
             total.spans += reliance.spans
+            total.integers += reliance.integers
             pending += reliance.inner
     return total

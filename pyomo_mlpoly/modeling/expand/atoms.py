@@ -5,9 +5,10 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from itertools import chain
 from typing import Any
 
-from pyomo.core import Var
+from pyomo.core import Integers, Reals, Var
 
 from pyomo_mlpoly.core.control import Control
 from pyomo_mlpoly.core.digits import bit_weights
@@ -16,15 +17,17 @@ from pyomo_mlpoly.modeling.components import CONTAINERS
 from pyomo_mlpoly.modeling.expand.hull import originals
 from pyomo_mlpoly.modeling.expand.pacing import paced
 from pyomo_mlpoly.modeling.expand.polynomials import (
+    NUMBERS,
     Monomial,
     Polynomial,
     Span,
     number,
+    plain_number,
     quantities,
     quantity_of,
     span_product,
 )
-from pyomo_mlpoly.modeling.transform.record import Record, digits_holding, written_digits
+from pyomo_mlpoly.modeling.transform.record import Record, digits_holding, function_of, written_digits
 
 # MILP solvers take a binary within 1e-5 or 1e-6 of an integer, and a bound multiplies that error.
 DOUBTFUL_BOUND = 1e4
@@ -83,12 +86,27 @@ class Digits:
         return {(self.atom,): 1, **{(b,): -w for b, w in zip(self.bits, self.weights, strict=True)}}
 
 
+@dataclass(frozen=True, eq=False)
+class Defined:
+    """A variable that equals the expression ``meaning``, such as an absolute value, because of some rows.
+
+    Each of the ``rows`` is a polynomial and whether it equals 0, rather than being at most 0.
+    """
+
+    meaning: Any
+    rows: list[tuple[Polynomial, bool]]
+
+
 _NO_VARIABLES = (Partial, Opaque, Kept, type(None))
 
 
 def bounds_of(variable: Any) -> Span:
     lower, upper = variable.bounds
-    return -math.inf if lower is None else lower, math.inf if upper is None else upper
+    return _bound(lower, -math.inf), _bound(upper, math.inf)
+
+
+def _bound(given: Any, missing: float) -> float:
+    return missing if given is None else given if type(given) in NUMBERS else plain_number(given)
 
 
 def is_binary(variable: Any) -> bool:
@@ -139,6 +157,11 @@ class Atoms:
         self.digits_of: dict[int, Digits] = {}  # by each bit
         self._digits: dict[int, Digits] = {}  # by the integer's atom
         self._adopted: set[int] = set()
+        self.defined: dict[int, Defined] = {}
+        self.unread: list[
+            tuple[int, Any]
+        ] = []  # defined by a transformation, in rows that are yet to be read
+        self._retired: list[Any] = []  # kept alive, since their ids are keys
 
     def of_variable(self, variable: Any) -> int:
         key = id(variable)
@@ -147,18 +170,41 @@ class Atoms:
         position = self._positions[key]
         if key in self.binaries:
             return 2 * position
-        if ~position in self.items or not is_binary(variable):
-            self.items[~position] = variable
+        if ~position in self.items:
             return ~position
-        self.binaries[key] = atom = 2 * position
+        atom = 2 * position if is_binary(variable) else ~position
         self.items[atom] = variable
-        if written := digits_holding(variable):
+        if atom >= 0:
+            self.binaries[key] = atom
+        if variable.parent_component().local_name not in ("bits", "v"):
+            return atom
+        if atom >= 0 and (written := digits_holding(variable)):
             self._adopt(*written)
+        elif function := function_of(variable):
+            self.defined[atom] = Defined(function[0], [])
+            self.unread.append((atom, function[1]))
         return atom
 
+    def define(self, meaning: Any, span: Span, is_integer: bool, is_quantity: bool = False) -> int:
+        """The atom of a new variable, whose rows the caller adds. It is a binary or else ``is_quantity``."""
+        is_integer = is_integer and not (is_quantity and span[1] < 2)  # it would be read back as a binary
+        name = "<a function's value>"
+        variable = Var(domain=Integers if is_integer else Reals, bounds=span, name=name)
+        variable.construct()
+        self.defined[atom := self.of_variable(variable)] = Defined(meaning, [])
+        return atom
+
+    def is_new(self, atom: int) -> bool:
+        """Whether the atom's variable belongs to no model."""
+        return atom in self.defined and self.items[atom].parent_block() is None
+
     def give(self, bit: int, variable: Any) -> None:
-        """Enter the variable that a transformation has made for a bit."""
-        self.binaries[id(variable)], self.items[bit] = bit, variable
+        """Enter the variable that a transformation has made for a bit, or for a function's value."""
+        self._retired.append(old := self.items.get(bit))
+        self.binaries.pop(id(old), None)
+        self.items[bit] = variable
+        if bit >= 0:
+            self.binaries[id(variable)] = bit
 
     def reuse_digits(self, block: Any, record: Record) -> None:
         """Let further products of the integers that a transformation has written in bits use the same."""
@@ -208,15 +254,24 @@ class Atoms:
     def reachable(self, polynomials: Iterable[Polynomial]) -> tuple[list[Polynomial], list[int]]:
         """These polynomials with all those inside them, and their quantities, inner ones first."""
         found, seen = list(polynomials), set()
-        if self.has_only_binaries():
+        if self.has_only_binaries() and not self.defined:
             return found, []
+        waiting = set(self.defined)
         for polynomial in found:
             self.control.check()
+            for atom in sorted(waiting & self._held(polynomial)) if waiting else ():
+                waiting.remove(atom)
+                found += [body for body, _ in self.defined[atom].rows]
             for atom in quantities(polynomial):
                 if atom not in seen:
                     seen.add(atom)
                     found += self.inside(atom)
         return found, sorted(seen, reverse=True)
+
+    def _held(self, polynomial: Polynomial) -> set[int]:
+        """The atoms of the variables in a polynomial, with the integers whose bits it holds."""
+        held = {atom & ~1 if atom > 0 else atom for atom in chain.from_iterable(polynomial)}
+        return held | {self.digits_of[bit].atom for bit in held if bit in self.digits_of}
 
     def bounds(self, quantity: int) -> Span:
         """The declared bounds, within the implied ones. A variable that is fixed outside them has none."""

@@ -125,6 +125,8 @@ def doubt_message(walker: Walker, gated: Iterable[int]) -> str:
     names = [f"'{describe_atom(atoms, atom)}'" for atom in large]
     if walker.multiplier.largest_chain >= DOUBTFUL_BOUND:
         names.append("a chained product")
+    if walker.multiplier.largest_switched >= DOUBTFUL_BOUND:
+        names.append("the argument of abs or Expr_if")
     heavy = [
         f"'{describe_atom(atoms, digits.atom)}'"
         for digits, weight in walker.digitizer.heaviest.items()

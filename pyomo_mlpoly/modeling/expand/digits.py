@@ -62,9 +62,27 @@ class Digitizer:
         kept = blocked[0] if blocked else max(mixed, key=self._width)
         if not blocked and sum(item.keys() == kept.keys() for item in mixed) > 1:
             kept = {}  # a power stays symmetric, and a square stays one
-        made = {id(item): self._in_bits(item, NARROW_BITS if item is kept else MOST_BITS) for item in mixed}
+        made = {id(item): self.in_bits(item, NARROW_BITS if item is kept else MOST_BITS) for item in mixed}
         result = [made.get(id(item), item) for item in factors]
         return self._fault(result) or result
+
+    def has_bits(self, polynomial: Polynomial, most: int) -> bool:
+        """Whether each variable that is not binary can be written in so many bits."""
+        return all(self._obstacle(q) is None and self._bits(q) <= most for q in quantities(polynomial))
+
+    def bits_of(self, polynomials: Sequence[Polynomial], most: int) -> list[int] | None:
+        """The binaries and all the bits that these polynomials depend on, if they are so few."""
+        atoms, held = self._atoms, set(chain.from_iterable(chain.from_iterable(polynomials)))
+        integers = sorted(atom for atom in held if atom < 0)
+        if any(self._obstacle(atom) is not None for atom in integers):
+            return None
+        bits = {atom & ~1 for atom in held if atom >= 0}
+        owners = {atoms.digits_of[bit] for bit in bits if bit in atoms.digits_of}
+        bits.update(*(digits.bits for digits in owners))
+        if len(bits) + sum(map(self._bits, set(integers) - {digits.atom for digits in owners})) > most:
+            return None
+        bits.update(*(atoms.digits_for(atom).bits for atom in integers))
+        return sorted(bits) if len(bits) <= most else None
 
     def digits_in(self, polynomial: Polynomial) -> list[Digits]:
         owners = self._atoms.digits_of
@@ -131,7 +149,8 @@ class Digitizer:
     def _width(self, factor: Polynomial) -> int:
         return max(map(self._bits, self._loose(factor)))
 
-    def _in_bits(self, factor: Polynomial, most_bits: int) -> Polynomial:
+    def in_bits(self, factor: Polynomial, most_bits: int) -> Polynomial:
+        """The factor with each integer that needs so many bits at most written in them."""
         total = Sum()
         for monomial, weight in factor.items():
             quantity = quantity_of(monomial)

@@ -18,7 +18,7 @@ from pyomo_mlpoly.modeling.components import label, sides_of
 from pyomo_mlpoly.modeling.expand.assumptions import Reliance
 from pyomo_mlpoly.modeling.expand.complements import settle_complements
 from pyomo_mlpoly.modeling.expand.description import describe_monomial
-from pyomo_mlpoly.modeling.expand.multiplier import TooManyTermsError
+from pyomo_mlpoly.modeling.expand.multiplier import LONG_PRODUCT, SHORT_PRODUCT, TooManyTermsError
 from pyomo_mlpoly.modeling.expand.pacing import STRIDE, paced
 from pyomo_mlpoly.modeling.expand.polynomials import NUMBERS, Monomial, Polynomial, is_constant, number
 from pyomo_mlpoly.modeling.expand.walker import Reading, Square, Walker
@@ -63,7 +63,7 @@ class Expansion:
         sides = (polynomial for part in self.parts.values() for polynomial in part.polynomials)
         terms = chain(self.known, *atoms.reachable(sides)[0])
         present = {atom & ~1 if atom > 0 else atom for atom in set(chain.from_iterable(terms))}
-        present.update(atoms.digits_of)
+        present.update(atoms.digits_of, atoms.defined)
         return [atom for atom in atoms.items if atom not in present and atoms.is_variable(atom)]
 
 
@@ -80,6 +80,7 @@ def expansion_of(
     walker, parts = _trusted(block, components, reading)
     for variable in auxiliaries:
         walker.expand(variable)
+    walker.read_definitions()
     known: dict[Monomial, Any] = {}
     for variable, polynomial in paced(walker.auxiliaries.values(), reading.control):
         known.setdefault(next(iter(polynomial), ()), variable)
@@ -114,6 +115,10 @@ def _trusted(block: Any, components: Sequence[Any], reading: Reading) -> tuple[W
         else:
             if walker.multiplier.skipped:
                 rehearsal = False
+                continue
+            lengths = walker.multiplier.lengths
+            if any(SHORT_PRODUCT <= n < reading.long for n in lengths) and max(lengths) >= LONG_PRODUCT:
+                reading = replace(reading, long=SHORT_PRODUCT)
                 continue
             sides = (polynomial for part in parts.values() for polynomial in part.polynomials)
             refused = {}

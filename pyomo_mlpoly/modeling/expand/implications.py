@@ -54,10 +54,13 @@ def expand_with_rows(
     """
     survey = expansion_of(model, [*components, *others], replace(reading, digits=False), auxiliaries)
     atoms = survey.walker.atoms
+    deferred = survey.walker.functions.deferred if reading.digits else []
     if atoms.has_only_binaries():
         return survey, []
     own = [survey.parts[id(item)] for item in components if id(item) in survey.parts]
     gated, multiplied = _factors(atoms, own)
+    inner = (atom for argument in deferred for atom in quantities(argument) if atoms.is_variable(atom))
+    multiplied = list(dict.fromkeys([*multiplied, *inner]))
     integers = [atom for atom in multiplied if reading.digits and is_whole(atoms.items[atom])]
     factors = [*gated, *(multiplied if reading.digits else ())]
     # A solver's presolve sees to bounds that are modest already.
@@ -67,7 +70,7 @@ def expand_with_rows(
     )
     rows = [part for part in rows if not is_conditional(part.component, model)]
     implied = _implied(atoms, rows, list(dict.fromkeys([*wanted, *integers])))
-    if not (implied or integers):
+    if not (implied or integers or deferred):
         return survey, []
     spans = {**reading.implied, **{id(item.variable): item.span for item in implied}}
     return expansion_of(model, [*components, *others], replace(reading, implied=spans), auxiliaries), implied

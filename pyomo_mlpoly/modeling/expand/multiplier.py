@@ -17,6 +17,7 @@ from pyomo_mlpoly.modeling.expand.polynomials import (
     Span,
     Sum,
     degree,
+    is_plain,
     most_terms,
     multiply,
     quantities,
@@ -28,6 +29,10 @@ from pyomo_mlpoly.modeling.expand.syntax import run, written_size
 ALWAYS_EXPANDED_SUMS = 4
 ALWAYS_EXPANDED_TERMS = 256
 LARGEST_CHAIN = 1e6
+# Factors such as 1 - p * x have cuts of their own, so they are chained from five on, and then from three.
+LONG_PRODUCT, SHORT_PRODUCT = 5, 3
+# A link's bound that is a smaller share of the other is 0 instead, since it becomes a coefficient.
+_LEAST_BOUND = 2.0**-8
 _LARGE_PRODUCT = 50_000
 _HIGH_DEGREE = 8
 _LONG_TERM = 100
@@ -40,10 +45,14 @@ class TooManyTermsError(MlpolyError):
 class Multiplier:
     """Keeps count of the terms that the user did not write out.
 
-    In a ``rehearsal``, large products are counted but not made.
+    In a ``rehearsal``, large products are counted but not made. Factors that each hold one binary and keep
+    their sign are chained if they are ``long`` or more, and ``lengths`` has the numbers that were met.
     """
 
-    def __init__(self, atoms: Atoms, max_terms: int, rehearsal: bool) -> None:
+    def __init__(self, atoms: Atoms, max_terms: int, rehearsal: bool, long: int) -> None:
+        self._long = long
+        self.lengths: set[int] = set()
+        self.largest_switched = 0.0
         self._atoms = atoms
         self._max_terms = max_terms
         self._rehearsal = rehearsal
@@ -75,6 +84,17 @@ class Multiplier:
             f"multiplying out gives {size}, which is beyond max_terms={self._max_terms:,}. Raise max_terms, "
             "or give the inner sums variables of their own"
         )
+
+    def note_switched(self, size: float) -> None:
+        """Note the coefficient of a binary that switches a row off."""
+        self.largest_switched = max(self.largest_switched, size)
+
+    def times(self, left: Polynomial, right: Polynomial) -> Polynomial:
+        """The product multiplied out. Only one side may hold quantities."""
+        self.require_room(most_terms([left, right]) if len(left) * len(right) > _LARGE_PRODUCT else 0)
+        product = self._multiply(left, right)
+        self.made += len(product)
+        return product
 
     def is_polynomial_in_binaries(self, factor: Polynomial) -> bool:
         items = (self._atoms.items[atom] for atom in quantities(factor))
@@ -110,6 +130,10 @@ class Multiplier:
     def _product_of_sums(self, sums: list[Polynomial], sources: list[Any], relied: Reliance) -> Polynomial:
         if len(sums) == 1:
             return sums[0]
+        if len(sums) >= SHORT_PRODUCT and all(map(_keeps_its_sign, sums)):
+            self.lengths.add(length := len({max(factor) for factor in sums}))
+            if length >= self._long and (chained := self._chained(sums, sources, relied)):
+                return chained
         mixed = [factor for factor in sums if quantities(factor)]
         choices = math.prod(map(len, sums))
         goes_on = any(map(self.is_polynomial_in_binaries, mixed))
@@ -168,7 +192,9 @@ class Multiplier:
 
     def _chain(self, head: Polynomial, span: Span, factors: Sequence[Polynomial]) -> tuple[Polynomial, Span]:
         for factor in factors:
-            named, total = self._named(head, span), Sum()
+            least = _LEAST_BOUND * max(map(abs, span))
+            wide = span[0] * (not 0 < span[0] < least), span[1] * (not -least < span[1] < 0)
+            named, total = self._named(head, wide), Sum()
             for monomial, coefficient in factor.items():
                 if quantity := quantity_of(monomial):
                     inner = self._atoms.items[quantity]
@@ -196,6 +222,13 @@ class Multiplier:
         if all(type(coefficient) in NUMBERS for coefficient in factor.values()):
             return lower, upper
         return min(lower, 0.0), max(upper, 0.0)
+
+
+def _keeps_its_sign(factor: Polynomial) -> bool:
+    """Whether the factor is ``a + b * x`` in plain numbers, for a binary x, and has one sign."""
+    if len(factor) != 2 or () not in factor or len(term := max(factor)) != 1 or term[0] < 0:
+        return False
+    return is_plain(factor) and factor[()] * (factor[()] + factor[term]) >= 0
 
 
 def _as_literal(factor: Polynomial) -> Polynomial:

@@ -48,7 +48,15 @@ def number(constant: Any) -> float:
         raise MlpolyError(f"{constant} has no value. Give it one")
     if isinstance(result, complex | str):
         raise MlpolyError(f"{constant} is not a real number. Correct its data")
-    return int(result) if hasattr(result, "__index__") else float(result)
+    return plain_number(result)
+
+
+def plain_number(item: Any) -> float:
+    """Python's own number for any other kind, such as a NumPy scalar or an array with one entry."""
+    if getattr(item, "size", 1) != 1:
+        raise MlpolyError(f"an array of {item.size} entries stands where one number is needed. Correct it")
+    item = item.item() if hasattr(item, "item") else item
+    return int(item) if hasattr(item, "__index__") else float(item)
 
 
 def _arithmetic(node: Any) -> Step[float]:
@@ -135,6 +143,19 @@ def add(total: Polynomial, more: Polynomial, scale: Any = 1) -> None:
     summed = Sum(total)
     summed.add(more, scale)
     summed.result()
+
+
+def combined(*parts: tuple[Polynomial, Any]) -> Polynomial:
+    """The sum of these polynomials, each times its scale."""
+    total = Sum()
+    for polynomial, scale in parts:
+        total.add(polynomial, scale)
+    return total.result()
+
+
+def is_plain(polynomial: Polynomial) -> bool:
+    """Whether no coefficient holds a Param."""
+    return NUMBERS.issuperset(map(type, polynomial.values()))
 
 
 def _items(terms: dict[Monomial, Any], control: Control | None) -> Iterable[tuple[Monomial, Any]]:

@@ -15,8 +15,9 @@ from pyomo_mlpoly.errors import MlpolyError
 from pyomo_mlpoly.modeling.expand.assumptions import Reliance
 from pyomo_mlpoly.modeling.expand.atoms import Atoms, Kept, Opaque, Partial, bounds_of
 from pyomo_mlpoly.modeling.expand.digits import Digitizer
+from pyomo_mlpoly.modeling.expand.functions import Functions
 from pyomo_mlpoly.modeling.expand.hull import vanishes_without
-from pyomo_mlpoly.modeling.expand.multiplier import LARGEST_CHAIN, Multiplier
+from pyomo_mlpoly.modeling.expand.multiplier import LARGEST_CHAIN, LONG_PRODUCT, Multiplier
 from pyomo_mlpoly.modeling.expand.pacing import STRIDE, paced
 from pyomo_mlpoly.modeling.expand.polynomials import (
     NUMBERS,
@@ -47,6 +48,7 @@ class Reading:
         digits: Write the integers of a product in bits, but for the ``refused`` ones.
         implied: Bounds that the constraints give, by the ``id`` of a variable.
         written: Added blocks whose bits are to be used again.
+        long: The number of factors such as ``1 - p * x`` from which their product is chained.
     """
 
     symbolic: bool
@@ -56,6 +58,7 @@ class Reading:
     refused: Mapping[int, str] = field(default_factory=dict)
     implied: Mapping[int, Span] = field(default_factory=dict)
     written: Sequence[tuple[Any, Record]] = ()
+    long: int = LONG_PRODUCT
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,8 +79,9 @@ class Walker:
         self.atoms = Atoms(block, reading.symbolic, reading.control, reading.implied)
         for added in reading.written:
             self.atoms.reuse_digits(*added)
-        self.multiplier = Multiplier(self.atoms, reading.max_terms, rehearsal)
+        self.multiplier = Multiplier(self.atoms, reading.max_terms, rehearsal, reading.long)
         self.digitizer = Digitizer(self.atoms, self.multiplier, reading.refused)
+        self.functions = Functions(self.atoms, self.multiplier, self.digitizer, reading.digits)
         self.lifts = 0  # grows whenever a product is met that lifting will change
         self.relied = Reliance()
         self.auxiliaries: dict[int, tuple[Any, Polynomial]] = {}
@@ -100,6 +104,13 @@ class Walker:
         if id(expression) in self.auxiliaries or self._plain_auxiliary(expression):
             return dict(self.auxiliaries[id(expression)][1])
         return run(self._sum(expression, keep_named, note_squares))
+
+    def read_definitions(self) -> None:
+        """Read the rows of the variables that were met, and that a transformation made for functions."""
+        while self.atoms.unread:
+            atom, rows = self.atoms.unread.pop()
+            self.relied = Reliance()
+            self.atoms.defined[atom].rows.extend((self.expand(body), is_equal) for body, is_equal in rows)
 
     def note_square(self, weight: Any, source: Any) -> None:
         """Note a square that the objective was written with, before it was rewritten."""
@@ -379,6 +390,11 @@ class Walker:
         if len(factors) == 2 and len(factors[0]) > 1 and are_same(*factors):
             factors[1] = factors[0]
         mixed, reason = self._mixed(factors), ""
+        if len(mixed) > 1 and not isinstance(ratio := self._ratio([factors[i] for i in mixed]), str):
+            factors = [ratio, *(item for i, item in enumerate(factors) if i not in mixed)]
+            joint = math.prod(sources[i] for i in mixed)
+            sources = [joint, *(item for i, item in enumerate(sources) if i not in mixed)]
+            lifted, mixed = [True, *(item for i, item in enumerate(lifted) if i not in mixed)], [0]
         if mixed and digits:
             factors, reason = self._in_bits(factors)
             mixed = self._mixed(factors)
@@ -399,6 +415,10 @@ class Walker:
             return self._multiplied([factors[first], rest], [sources[first], None])
         is_lifted = len(mixed) > 1 or lifted[first]
         return self._opaque("*", math.prod, (sources[first], None), (factors[first], rest), (is_lifted, True))
+
+    def _ratio(self, factors: Sequence[Polynomial]) -> Polynomial | str:
+        """The product of ratios as one."""
+        return self.functions.ratios.product(factors) if self.atoms.defined else ""
 
     def _mixed(self, factors: Sequence[Polynomial]) -> list[int]:
         return [i for i, item in enumerate(factors) if not self.multiplier.is_polynomial_in_binaries(item)]
@@ -450,6 +470,12 @@ class Walker:
             return arguments[1 if constants[0] else 2]
         if not sources:
             return self._opaque(node.name, lambda _: node, (), (), ())
+        function = self.functions.lifted(node, arguments, self.relied)
+        if not isinstance(function, str):
+            self.lifts += 1
+            self.functions.names.add(name_of(node))
+            return function
+        reason = reason or function
         return self._opaque(
             name_of(node), node.create_node_with_local_data, sources, arguments, lifted, reason
         )
@@ -470,6 +496,8 @@ class Walker:
             return ""
         factors, sources = [base] * int(exponent), [source] * int(exponent)
         if self._mixed([base]):
+            if not isinstance(ratio := self._ratio(factors), str):
+                return ratio
             factors, reason = self._in_bits(factors)
             if self._mixed(factors[:2]):
                 return reason

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from itertools import chain, repeat
 
 import numpy as np
@@ -38,11 +38,17 @@ def assemble(
         cost[places[places >= 0]] = sign * weights[places >= 0]
     own = (row for constraint in constraints for row in rows_of(atoms, constraint))
     links = ((digits.lower, digits.link, digits.lower) for digits in lifting.digits)
-    rows = [row for row in paced(chain(own, more, links), control) if column.keys() >= row[1].keys()]
+    rows = [
+        row
+        for row in paced(chain(own, more, links, _definitions(lifting)), control)
+        if column.keys() >= row[1].keys()
+    ]
     matrix = matrix_of(rows, column, control)
     literals = np.fromiter(chain.from_iterable(lifting.monomials[: lifting.n_literals]), np.int64)
     complements = np.flatnonzero(literals & 1)[:, None] - np.arange(2)
-    return Problem(graph, cost, offset, *_domains(lifting), matrix, complements, _derived(lifting))
+    return Problem(
+        graph, cost, offset, *_domains(lifting), matrix, complements, derived_of(lifting, lifting.links)
+    )
 
 
 def matrix_of(rows: Sequence[Row], column: dict[Monomial, int], control: Control) -> Rows:
@@ -80,10 +86,20 @@ def _domains(lifting: Lifting) -> tuple[Floats, Floats, Bools]:
     return *whole_bounds(lower, upper, integer), integer
 
 
-def _derived(lifting: Lifting) -> tuple[Gate | Total, ...]:
+def _definitions(lifting: Lifting) -> Iterator[Row]:
+    """The rows of the variables that stand for functions."""
+    for atom in lifting.defined:
+        for polynomial, is_equation in lifting.atoms.defined[atom].rows:
+            body = dict(numeric(lifting.atoms, polynomial))
+            limit = -body.pop((), 0)
+            yield limit if is_equation else -math.inf, body, limit
+
+
+def derived_of(lifting: Lifting, links: Sequence[Monomial]) -> tuple[Gate | Total, ...]:
+    """The gate or total of each of these links."""
     column = lifting.column
     derived: list[Gate | Total] = []
-    for link in paced(lifting.links, lifting.atoms.control):
+    for link in paced(links, lifting.atoms.control):
         if len(link) > 1:
             derived.append(Gate(column[link], column[link[1:]], column[link[:1]]))
         else:

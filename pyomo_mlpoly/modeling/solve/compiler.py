@@ -54,7 +54,7 @@ class Compiled:
     ``written`` holds the rows that transformations wrote, where they were asked for.
     ``left`` describes what was left out of ``left_parts``,
     and ``bounds_objective`` says that the objective is whole. In the ``blurred`` parts, multiplying out has
-    rounded some terms.
+    rounded some terms. ``functions`` names the operations that were lifted although they are no polynomials.
     """
 
     problem: Problem
@@ -68,6 +68,7 @@ class Compiled:
     doubt: str
     squares: Squares | None
     blurred: list[Expanded]
+    functions: set[str]
 
     @cached_property
     def variables(self) -> list[Any]:
@@ -142,8 +143,11 @@ def _compile(model: Any, reading: Reading, strict: bool, with_rows: bool, use_co
     for _, record in own:
         for variable in paced(record["variables"], control):
             walker.expand(variable)
+    walker.read_definitions()
     # Every variable that was met gets a value, even one whose terms cancel.
     met: Polynomial = {(atom,): 0 for atom in paced(atoms.items, control) if atoms.is_variable(atom)}
+    for atom in filter(atoms.is_new, atoms.defined):
+        del met[(atom,)]
     met.update({(bit,): 0 for bit in atoms.digits_of})
     polynomials = [polynomial for part in parts for polynomial in part.polynomials]
     polynomials += [met, *(body for _, body, _ in restrictions), *(p for columns in written for p in columns)]
@@ -165,6 +169,7 @@ def _compile(model: Any, reading: Reading, strict: bool, with_rows: bool, use_co
         doubt=doubt_message(walker, lifting.gated),
         squares=squares_of(lifting, objective) if objective else None,
         blurred=[part for part in parts if part.blur],
+        functions=walker.functions.names,
     )
 
 
@@ -186,7 +191,7 @@ def _check_domains(lifting: Lifting) -> None:
 def _with_foreign_blocks(own: list[tuple[Any, Record]], walker: Walker) -> list[tuple[Any, Record]]:
     """These added blocks, then the others whose variables the walker has met."""
     blocks = {id(block): (block, record) for block, record in own}
-    bits = (walker.atoms.items.get(bit) for bit in walker.atoms.digits_of)
+    bits = map(walker.atoms.items.get, chain(walker.atoms.digits_of, walker.atoms.defined))
     auxiliaries = (variable for variable, _ in walker.auxiliaries.values())
     for variable in paced(chain(auxiliaries, (bit for bit in bits if bit is not None)), walker.atoms.control):
         if id(block := variable.parent_block()) not in blocks and (record := record_of(block)):

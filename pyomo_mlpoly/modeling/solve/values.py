@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -12,7 +13,10 @@ from pyomo.core.staleflag import StaleFlagManager
 
 from pyomo_mlpoly.core.arrays import Floats
 from pyomo_mlpoly.core.digits import bit_values
+from pyomo_mlpoly.errors import MlpolyError
+from pyomo_mlpoly.modeling.expand.polynomials import plain_number
 from pyomo_mlpoly.modeling.expand.syntax import Kind, Step, kind_of, run
+from pyomo_mlpoly.modeling.expand.tables import UnknownError, evaluated
 from pyomo_mlpoly.modeling.solve.compiler import Compiled
 from pyomo_mlpoly.modeling.transform.record import definition_of, definitions
 
@@ -33,10 +37,22 @@ def point_of(compiled: Compiled, values: Floats) -> Floats:
     """The completed point at which the user's variables have these values, each in the place of its node."""
     problem, column = compiled.problem, compiled.lifting.column
     values = np.clip(values, problem.lower, problem.upper)
+    if compiled.lifting.defined:
+        _set_functions(compiled, values)
     for digits in compiled.lifting.digits:
         bits = bit_values(values[column[(digits.atom,)]] - digits.lower, digits.weights)
         values[[column[(bit,)] for bit in digits.bits]] = bits
     return problem.complete(values)
+
+
+def _set_functions(compiled: Compiled, values: Floats) -> None:
+    """Give the variables that stand for functions the values that follow from the others."""
+    lifting, whole = compiled.lifting, np.where(compiled.problem.integer, np.round(values), values)
+    known = {id(item): [x] for item, x in zip(compiled.variables, whole.tolist(), strict=True)}
+    for atom in lifting.defined:
+        with suppress(UnknownError, MlpolyError):  # a start need not be feasible
+            (x,) = run(evaluated(lifting.atoms.defined[atom].meaning, known, 1, False))
+            values[lifting.column[(atom,)]] = x if math.isfinite(x) else 0
 
 
 def values_of(compiled: Compiled, point: Floats) -> list[tuple[Any, float]]:
@@ -66,7 +82,7 @@ def _value(node: Any, known: dict[int, float]) -> Step[float]:
             values.append((yield _value(part, known)))
         if parts is None:
             present = value(node, exception=False) if is_fixed(node) else None
-            return math.nan if present is None else present
+            return math.nan if present is None else plain_number(present)
         known[id(node)] = sum(values) if kind is Kind.SUM else math.prod(values)
     return known[id(node)]
 

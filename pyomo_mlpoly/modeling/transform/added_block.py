@@ -67,14 +67,17 @@ def prepare(
     links = [link for link in lifting.links if id(writer.columns[lifting.column[link]]) not in tied]
     atoms = lifting.atoms
     digits = [item for item in lifting.digits if id(atoms.items[item.bits[0]]) not in tied]
+    defined = [atom for atom in lifting.defined if id(atoms.items[atom]) not in tied]
     changed = [part for part in parts if any(part.lifted)]
-    if not (changed or len(rows) or links or digits):
+    if not (changed or len(rows) or links or digits or defined):
         return None
 
     used, places = np.unique(rows.columns, return_inverse=True)
     rows, columns = replace(rows, columns=places), [writer.columns[column] for column in used.tolist()]
     writer.add_constraint("rows", inequalities(rows, columns))
     relations = [row for link in links for row in writer.link_rows(link)]
+    bodies = {atom: writer.bodies(atom) for atom in defined}
+    relations += [body == 0 if is_equal else body <= 0 for own in bodies.values() for body, is_equal in own]
     writer.add_constraint("links", [*relations, *map(writer.digits_row, digits)])
     # A binary whose terms all cancel would reach no solver, and get no value.
     writer.add_constraint("unused", [atoms.items[atom] <= 1 for atom in unused if atom >= 0])
@@ -84,13 +87,16 @@ def prepare(
     factors = {lifting.monomials[node][0] for node in np.unique(lifting.graph.nodes).tolist()}
     factors.update(atom for link in lifting.links for atom in link)
     factors.update(atom for item in lifting.digits for atom in (item.atom, *item.bits))
-    variables = sorted({atom & ~1 if atom > 0 else atom for atom in (*factors, *unused)})
+    variables = sorted({atom & ~1 if atom > 0 else atom for atom in (*factors, *unused, *lifting.defined)})
     relied = origin.relied
     binaries = sorted({atom & ~1 for atom in factors | relied.binaries if atom >= 0})
+    integers = dict.fromkeys([*(item.atom for item in digits), *relied.integers])
     gated = filter(atoms.is_variable, dict.fromkeys(lifting.gated))
     spans = [(atoms.items[atom], *writer.bounds(atom)) for atom in gated]
     spans += [(atoms.items[item.atom], item.lower, item.lower + sum(item.weights)) for item in digits]
-    quantities = [atoms.items[atom] for atom in lifting.quantities]
+    # A function's rows may rest on the bounds of a variable that is in no term by now.
+    held = lifting.quantities if not relied.spans else [atom for atom in atoms.items if atom < 0]
+    quantities = [atoms.items[atom] for atom in held]
     rewriters = [
         block for block, old in added_blocks(home) if any(id(c) in after for c, _, _ in old["rewritten"])
     ]
@@ -107,19 +113,21 @@ def prepare(
         rows=_fields_of(rows),
         columns=columns,
         relations=[row.expr for row in added_rows(writer.block)],
-        linked=[writer.columns[lifting.column[link]] for link in (*links, *((d.bits[0],) for d in digits))],
+        linked=[writer.columns[lifting.column[link]] for link in (*links, *((d.bits[0],) for d in digits))]
+        + [atoms.items[atom] for atom in defined],
         needs=distinct([*rewriters, *lenders, *(block for block, _ in earlier if lenders)]),
         rewritten=rewritten,
         variables=[atoms.items[atom] for atom in variables if atoms.is_variable(atom)],
         owners=origin.owners,
-        binaries=[atoms.items[atom] for atom in binaries],
+        binaries=[atoms.items[atom] for atom in binaries if not atoms.is_new(atom)],
         spans=[*spans, *relied.spans],
         named=[(named, after.get(id(named), named.expr)) for named in distinct(relied.named)],
         digits=[(atoms.items[item.atom], item.lower, list(item.weights)) for item in writer.digits],
-        integers=[atoms.items[item.atom] for item in digits],
+        integers=[atoms.items[atom] for atom in integers if not atoms.is_new(atom)],
         squares=[(part.component, item.weight, item.source) for part in changed for item in part.squares],
         implied=[(item, *atoms.implied[id(item)]) for item in quantities if id(item) in atoms.implied],
         premises=[],
+        functions=[(atoms.defined[atom].meaning, bodies[atom]) for atom in writer.functions],
     )
     setattr(writer.block, ATTRIBUTE, record)
     return Addition(home, writer.block, rewritten, record)

@@ -9,6 +9,7 @@ from typing import Any
 
 from pyomo_mlpoly.errors import MlpolyError
 from pyomo_mlpoly.modeling.expand.atoms import bounds_of, is_binary, is_whole
+from pyomo_mlpoly.modeling.expand.multiplier import SHORT_PRODUCT
 from pyomo_mlpoly.modeling.expand.polynomials import Span, number
 from pyomo_mlpoly.modeling.expand.syntax import Kind, kind_of
 from pyomo_mlpoly.modeling.expand.walker import Reading, Walker
@@ -62,7 +63,7 @@ def _changes(block: Any, record: Record, model: Any) -> Iterator[str]:
     if not record["spans"]:
         return
     own = [(block, record)]
-    walker = Walker(block, Reading(symbolic=True, implied=implied_by(own), written=own))
+    walker = Walker(block, Reading(symbolic=True, implied=implied_by(own), written=own, long=SHORT_PRODUCT))
     for expression, lower, upper in record["spans"]:
         if kind_of(expression) is Kind.VARIABLE and operator.gt(*bounds_of(expression)):
             continue  # the model is infeasible whatever the rows say

@@ -26,7 +26,8 @@ class Lifting:
     The nodes are the ``n_literals`` binaries and complements, the other variables, and last the
     ``links``: gates and partial products, each after those that it is made of. Of a term that
     stays nonlinear, only the product of its binaries has a column. With one bit of an integer,
-    all its ``digits`` and the integer itself are nodes.
+    all its ``digits`` and the integer itself are nodes. The ``defined`` atoms stand for functions, and all
+    the terms of their rows have columns.
     """
 
     atoms: Atoms
@@ -37,12 +38,16 @@ class Lifting:
     links: list[Monomial]
     quantities: list[int]
     digits: list[Digits]
+    defined: list[int]
 
     @property
     def variables(self) -> list[Any]:
         """The user's variable at each node, or None."""
         nodes = self.monomials[: self.graph.n_nodes - len(self.links)]
-        return [self.atoms.items.get(atom) for (atom,) in nodes] + [None] * len(self.links)
+        variables = [self.atoms.items.get(atom) for (atom,) in nodes] + [None] * len(self.links)
+        for atom in filter(self.atoms.is_new, self.defined):
+            variables[self.column[(atom,)]] = None
+        return variables
 
     @property
     def gated(self) -> list[int]:
@@ -112,7 +117,8 @@ def lift(atoms: Atoms, polynomials: Iterable[Polynomial]) -> Lifting:
     graph = Hypergraph(len(nodes) + len(links), starts, (np.cumsum(is_node) - 1)[members])
     monomials = [*nodes, *links, *edges]
     column.update(zip(paced(monomials, control), range(len(monomials)), strict=True))
-    return Lifting(atoms, graph, monomials, column, len(literals), links, quantities, digits)
+    defined = [atom for atom in atoms.defined if (atom,) in column]
+    return Lifting(atoms, graph, monomials, column, len(literals), links, quantities, digits, defined)
 
 
 def _links(atoms: Atoms, mixed: Sequence[Monomial], quantities: Sequence[int]) -> list[Monomial]:

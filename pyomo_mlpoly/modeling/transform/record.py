@@ -11,7 +11,7 @@ from typing import Any, TypedDict
 from pyomo_mlpoly.errors import MlpolyError
 from pyomo_mlpoly.modeling.components import CONTAINERS
 
-FORMAT = 2
+FORMAT = 3
 ATTRIBUTE = "_mlpoly"
 ROWS = ("rows", "links", "unused")
 
@@ -29,8 +29,11 @@ class Premise(TypedDict):
     variables: list[tuple[Any, float, float, bool]]
 
 
+Function = tuple[Any, list[tuple[Any, bool]]]
+
+
 class Record(TypedDict):
-    """The added block has the variables ``z``, ``w`` and perhaps ``bits``, and the constraints ``ROWS``."""
+    """The added block has the variables ``z``, ``w``, perhaps ``bits`` and ``v``, and the rows ``ROWS``."""
 
     format: int
     transformation: str
@@ -70,6 +73,9 @@ class Record(TypedDict):
     # With use_constraints: the variables with the bounds that were deduced, and the constraints relied on.
     implied: list[tuple[Any, float, float]]
     premises: list[Premise]
+    # Since format 3. Entry i is the expression that ``v[i]`` equals, such as an absolute value, and the rows
+    # that make it so: each a body, and whether that equals 0 rather than being at most 0.
+    functions: list[Function]
 
 
 def record_of(block: Any) -> Record | None:
@@ -78,6 +84,8 @@ def record_of(block: Any) -> Record | None:
         raise MlpolyError(f"'{block.name}' was written by a newer pyomo-mlpoly. Upgrade the package.")
     if record is not None and record["format"] == 1:
         record.update(format=2, digits=[], integers=[], squares=[], implied=[], premises=[])
+    if record is not None and record["format"] == 2:
+        record.update(format=3, functions=[])
     # Where core.scale_model has renamed its parts, the block is an ordinary one.
     return record if record is not None and "z" in block.__dict__ else None
 
@@ -103,6 +111,16 @@ def definition_of(variable: Any) -> tuple[Any, ...] | None:
     if record is None or (component is not block.z and component is not block.w):
         return None
     return record["z" if component is block.z else "w"][variable.index()]
+
+
+def function_of(variable: Any) -> Function | None:
+    """The entry of ``functions`` for a variable ``v``, or None for any other."""
+    component = variable.parent_component()
+    block = component.parent_block()
+    record = record_of(block)
+    if record is None or component is not block.__dict__.get("v"):
+        return None
+    return record["functions"][variable.index()]
 
 
 Written = tuple[Any, int, list[int], list[Any]]

@@ -63,12 +63,16 @@ def _changes(
 ) -> tuple[list[tuple[Any, Any]], list[list[tuple[Any, Any, Any]]]]:
     """The new expression of each component that needs one, and the new originals of each block that stays."""
     factors = {id(variable): parts for item in leaving for variable, parts in definitions(*item)}
+    for block, record in leaving:
+        factors.update({id(block.v[i]): (meaning,) for i, (meaning, _) in enumerate(record["functions"])})
     undo = {(id(c), id(after)): before for _, record in leaving for c, before, after in record["rewritten"]}
     bits = {id(bit): entry[0] for item in leaving for entry in written_digits(*item) for bit in entry[3]}
     # Bits and dropped products cannot be put back one by one, so an edited expression gets whole sides back.
     sides: dict[int, list[tuple[Any, Any]]] = {}
     for _, record in leaving:
-        for component, before, after in record["rewritten"] if bits or record["premises"] else ():
+        for component, before, after in (
+            record["rewritten"] if bits or record["premises"] or record["functions"] else ()
+        ):
             pairs = (
                 [(after, before)]
                 if component.ctype is Objective

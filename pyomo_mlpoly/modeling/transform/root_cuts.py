@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
+import numpy as np
 from pyomo.core import Objective
 
 from pyomo_mlpoly.core.control import Control
@@ -13,11 +14,13 @@ from pyomo_mlpoly.core.hypergraph import Hypergraph
 from pyomo_mlpoly.core.problem import Problem
 from pyomo_mlpoly.core.result import Status
 from pyomo_mlpoly.core.rows import Rows
+from pyomo_mlpoly.cuts.long_products import LongProducts
 from pyomo_mlpoly.cuts.loop import cutting_loop
 from pyomo_mlpoly.cuts.separator import Separator
 from pyomo_mlpoly.errors import MlpolyError
 from pyomo_mlpoly.modeling.expand.expansion import Expanded
-from pyomo_mlpoly.modeling.solve.assembly import assemble
+from pyomo_mlpoly.modeling.expand.polynomials import is_plain
+from pyomo_mlpoly.modeling.solve.assembly import assemble, derived_of
 from pyomo_mlpoly.modeling.transform.lifting import Lifting
 
 _ENDINGS = {
@@ -48,12 +51,22 @@ class Root:
         constraints = [part for part in self.parts if part.component.ctype is not Objective]
         return assemble(self.lifting, next(iter(objectives), None), constraints)
 
+    def _long_products(self) -> LongProducts:
+        """The chains that hold no Param, since a cut must stay valid when the data change."""
+        lifting, items = self.lifting, self.lifting.atoms.items
+        links = [link for link in lifting.links if len(link) > 1 or is_plain(items[link[0]].polynomial)]
+        binary = np.ones(self.graph.n_columns, bool)
+        binary[lifting.n_literals : self.graph.n_nodes] = False
+        return LongProducts(derived_of(lifting, links), binary)
+
     def tightened(
         self, formulation: Formulation, families: Sequence[str], seconds: float, until_stall: bool = False
     ) -> Formulation:
         """The formulation followed by the cuts that the LP's bound rests on."""
         control = Control(deadline=self.started + seconds, limit=seconds)
-        if not families or not self.graph.n_edges:
+        products = self._long_products()
+        families = families if self.graph.n_edges else ()
+        if not (families or products):
             return formulation
         try:
             problem = self.problem()
@@ -61,10 +74,12 @@ class Root:
             return _with(formulation, Rows.empty(), f"No cuts, for want of an LP: {str(error).rstrip('.')}.")
         if not problem.cost.any():
             return _with(formulation, Rows.empty(), "No cuts: the block has no objective to guide them.")
-        separator = Separator(formulation.graph, families)
+        separator = Separator(formulation.graph, families, products=products)
         with control.raising_interrupt():
             loop = cutting_loop(problem.program(formulation), separator, control, until_stall=until_stall)
-        kinds = " and ".join(family.replace("_", " ") for family in families)
+        kinds = " and ".join(
+            [*(family.replace("_", " ") for family in families), *["long product"] * bool(products)]
+        )
         notes = [f"{len(loop.cuts):,} {kinds} cuts from {loop.rounds:,} rounds at the root."]
         if loop.status in _ENDINGS:
             notes.append(_ENDINGS[loop.status])

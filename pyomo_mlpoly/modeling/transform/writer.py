@@ -25,7 +25,7 @@ from pyomo_mlpoly.core.digits import bit_values
 from pyomo_mlpoly.core.hypergraph import Hypergraph
 from pyomo_mlpoly.core.rows import Rows
 from pyomo_mlpoly.modeling.expand.atoms import Digits, Kept, Opaque, Partial, bounds_of
-from pyomo_mlpoly.modeling.expand.polynomials import NUMBERS, Monomial, Polynomial, quantity_of
+from pyomo_mlpoly.modeling.expand.polynomials import NUMBERS, Monomial, Polynomial, plain_number, quantity_of
 from pyomo_mlpoly.modeling.transform.lifting import Lifting
 
 
@@ -42,6 +42,7 @@ class Writer:
         self._column = lifting.column
         self._others: dict[int, Any] = {}
         self.borrowed: list[Any] = []
+        self._add_functions(lifting)
         self._add_bits(lifting)
         self.columns: list[Any] = lifting.variables
         self._literals: dict[int, Any] = {}
@@ -52,6 +53,24 @@ class Writer:
         self._add_links(lifting, known)
         for atom in lifting.quantities:
             self._keep(atom)
+
+    def _add_functions(self, lifting: Lifting) -> None:
+        """Put variables of the block in the place of those that stand for functions."""
+        atoms = self._atoms
+        self.functions = list(filter(atoms.is_new, lifting.defined))
+        self.borrowed += [atoms.items[atom] for atom in lifting.defined if not atoms.is_new(atom)]
+        if not self.functions:
+            return
+        self.block.v = Var(range(len(self.functions)))
+        for variable, atom in zip(self.block.v.values(), self.functions, strict=True):
+            variable.domain = Binary if atom >= 0 else atoms.items[atom].domain
+            variable.bounds = atoms.items[atom].bounds
+            variable.set_value(_present(atoms.defined[atom].meaning), skip_validation=True)
+            atoms.give(atom, variable)
+
+    def bodies(self, atom: int) -> list[tuple[Any, bool]]:
+        """The rows that define a function's variable, as in the record."""
+        return [(self.expression(body), is_equal) for body, is_equal in self._atoms.defined[atom].rows]
 
     def _add_bits(self, lifting: Lifting) -> None:
         """Give variables to the bits that have none, and enter them among the atoms."""
@@ -201,6 +220,14 @@ def _extreme(choose: Any, bound: Any) -> Any:
     if isinstance(bound, int | float):
         return choose(0, bound)
     return (NPV_MinExpression if choose is min else NPV_MaxExpression)((0, bound))
+
+
+def _present(expression: Any) -> float | None:
+    try:
+        present = value(expression, exception=False)
+    except ArithmeticError:
+        return None
+    return None if present is None else plain_number(present)
 
 
 def product_value(factors: Sequence[Any]) -> float | None:
