@@ -7,12 +7,15 @@ With some binaries complemented, such a product is a multiple of ``f(x) = prod(1
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from pyomo_mlpoly.core.arrays import Bools, Floats, Ints
 from pyomo_mlpoly.core.gates import Gate, Total
+from pyomo_mlpoly.core.problem import Problem
+from pyomo_mlpoly.core.ranges import columns_of
 from pyomo_mlpoly.core.rows import Rows
 from pyomo_mlpoly.cuts.family import VIOLATION
 
@@ -22,6 +25,8 @@ _NEARLY_ZERO = 1e-9
 _SMALLEST = 1e-6
 # Every cut is loosened by this much, which covers the rounding in its coefficients.
 _SLACK = 1e-12
+# Products are filled up with factors of 1 to a power of two, this one at least, so that the groups are few.
+_LEAST_WIDTH = 8
 # The submodular cut is tried for the binaries above each of these values.
 _LEVELS = (1.5, 0.99, 0.75, 0.6, 0.45, 0.3, 0.15, 0.01)
 
@@ -66,11 +71,36 @@ class LongProducts:
                     break
                 factor = factor.earlier
             if len(factors) > 2:  # the rows of one gate are the hull already
-                by_length.setdefault(len(factors), []).append((column, factors))
+                length = max(_LEAST_WIDTH, 1 << (len(factors) - 1).bit_length())
+                factors += [(last.switch, 1.0, 1.0)] * (length - len(factors))
+                by_length.setdefault(length, []).append((column, factors))
         self._groups = [_group(products) for products in by_length.values()]
 
     def __bool__(self) -> bool:
         return bool(self._groups)
+
+    def relaxed(self, problem: Problem) -> Problem:
+        """The problem without the chains of these products, whose columns only cuts then tie down."""
+        is_read = problem.cost != 0
+        is_read[problem.rows.columns] = True
+        products, kept = {column for group in self._groups for column in group.column.tolist()}, []
+        for item in reversed(problem.derived):
+            if is_read[item.column] and item.column not in products:
+                is_read[list(columns_of(item))] = True
+                kept.append(item)
+        return replace(problem, derived=tuple(reversed(kept)))
+
+    def tighten(self, lower: Floats, upper: Floats, least: Floats, most: Floats) -> None:
+        """Narrow the products' bounds in place, given the ``least`` and ``most`` of each binary column."""
+        for column, scale, switches, flipped, p in self._groups:
+            low, high = least[switches], most[switches]
+            ends = [
+                scale * (1 - p * y).prod(axis=1)
+                for y in (np.where(flipped, 1 - high, low), np.where(flipped, 1 - low, high))
+            ]
+            own, slack = (lower[column], upper[column]), _SLACK * np.abs(scale)
+            lower[column] = np.clip(np.minimum(*ends) - slack, *own)
+            upper[column] = np.clip(np.maximum(*ends) + slack, *own)
 
     def separate(self, point: Floats, limit: int | None = None) -> Rows:
         rows = Rows.stack(*(cuts for group in self._groups for cuts in _violated(group, point)))

@@ -22,7 +22,7 @@ from pyomo_mlpoly.search.protocol import Method, Steps, Task
 from pyomo_mlpoly.search.suspension import Suspension
 from pyomo_mlpoly.structure.ratio import Ratio, ratio_of
 
-# Only the last step needs a proof. So a step gets little work, and this many times more if that found nothing.
+# Only the last step needs a proof. So a step gets little work, and this much more if that found nothing.
 _FIRST_WORK, _GROWTH = 0.05, 8.0
 _STEP_WORK = 0.005  # stating a step's problem
 # The share of the ratio's tolerance that a step's proof may use.

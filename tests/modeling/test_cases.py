@@ -373,10 +373,10 @@ def partly_nonlinear():
 @every_transformation
 def test_what_is_not_a_polynomial_gets_one_warning(how):
     m = partly_nonlinear()
-    with pytest.warns(MlpolyWarning, match=r"objective 'o': exp\(a\*b\) .*u\*w") as caught:
+    with pytest.warns(MlpolyWarning, match=r"objective 'o': u\*w") as caught:
         transform(m, how)
     assert len(caught) == 1
-    assert str(m.o.expr) == "exp(mlpoly.z[0]) + u*w"
+    assert str(m.o.expr) == f"1.0 + {math.e - 1}*mlpoly.z[0] + u*w"
     for solver in LINEAR:
         with pytest.raises(MlpolyError) as refusal:
             optimum(m, solver)

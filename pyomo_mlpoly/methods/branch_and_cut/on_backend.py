@@ -47,17 +47,16 @@ def branch_and_cut(
     start: Floats | None = None,
     improve: bool = True,
     search: Search | None = None,
-    long_products: bool = False,
 ) -> Result:
     """Solve the problem in this formulation, the standard one by default, with these families of cuts.
 
     The point returned is completed and satisfies the polynomial rows. ``start`` need not be feasible.
     ``improve`` runs the local search from it. ``search`` is a tree to use in place of the backend's.
-    Long products get their cuts along with any family, and without one if ``long_products`` says so.
+    Long products get their cuts along with any family.
     Badly scaled rows go to HiGHS whatever the backend, and the result's ``method`` says so.
     """
     registry.require(backend)
-    is_cut = problem.derived and (long_products or families)
+    is_cut = problem.derived and families
     products = LongProducts(problem.derived, binary_columns(problem)) if is_cut else None
     solve = _Solve(problem, formulation or standard(problem.graph), families, products, control)
     solve.certifier.offer(start)
@@ -84,7 +83,7 @@ class _Solve:
         products: LongProducts | None,
         control: Control,
     ) -> None:
-        self._products = products
+        self._formulation, self._products = formulation, products
         self._problem, self._graph, self._families, self._control = (
             problem,
             formulation.graph,
@@ -194,7 +193,9 @@ class _Solve:
         separator = Separator(graph, families, control.audit, products) if cutting else None
         bound, root_cuts = -math.inf, 0
         if separator is not None and not in_tree:
-            loop = cutting_loop(program, separator, logged, until_stall=True, enough=enough)
+            # The LP is far smaller without the chains, and the cuts hold with them too.
+            lp = products.relaxed(self._problem).program(self._formulation) if products and plain else program
+            loop = cutting_loop(lp, separator, logged, until_stall=True, enough=enough)
             program, root_cuts = program.with_rows(loop.cuts), len(loop.cuts)
             bound = loop.bound if plain and loop.status is not Status.INFEASIBLE else -math.inf
         mostly_products = self._problem.graph.n_edges >= self._problem.graph.n_nodes

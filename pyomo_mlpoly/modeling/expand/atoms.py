@@ -176,8 +176,6 @@ class Atoms:
         self.items[atom] = variable
         if atom >= 0:
             self.binaries[key] = atom
-        if variable.parent_component().local_name not in ("bits", "v"):
-            return atom
         if atom >= 0 and (written := digits_holding(variable)):
             self._adopt(*written)
         elif function := function_of(variable):
@@ -256,12 +254,13 @@ class Atoms:
         found, seen = list(polynomials), set()
         if self.has_only_binaries() and not self.defined:
             return found, []
-        waiting = set(self.defined)
+        opened: set[int] = set()
         for polynomial in found:
             self.control.check()
-            for atom in sorted(waiting & self._held(polynomial)) if waiting else ():
-                waiting.remove(atom)
-                found += [body for body, _ in self.defined[atom].rows]
+            for atom in sorted(self._held(polynomial)) if self.defined else ():
+                if atom in self.defined and atom not in opened:
+                    opened.add(atom)
+                    found += [body for body, _ in self.defined[atom].rows]
             for atom in quantities(polynomial):
                 if atom not in seen:
                     seen.add(atom)

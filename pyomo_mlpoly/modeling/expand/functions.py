@@ -45,6 +45,8 @@ _FEW_BITS, _MOST_BITS = 4, 8
 _BITS_WITH_PARAMS = 6
 # A divisor in so few binaries has a table for its reciprocal, which multiplies the terms by four at most.
 _DIVISOR_BITS = 2
+# The negative exponents that are read as ratios. A higher power spreads its values too far.
+_INVERSE_POWERS = [{(): -exponent} for exponent in range(1, 5)]
 
 
 class Functions:
@@ -80,11 +82,10 @@ class Functions:
             found = self._absolute(node, arguments[0], relied)
         elif kind is Kind.DIVISION:
             found = self._quotient(node.args, arguments, relied)
-        elif kind is Kind.POWER and is_constant(arguments[1]) and is_plain(arguments[1]):
-            if (exponent := -arguments[1].get((), 0)) in range(1, 5):
-                found = self.ratios.quotient((1, node.args[0]), ({(): 1}, arguments[0]), relied)
-                if exponent > 1 and not isinstance(found, str):
-                    found = self.ratios.product([found] * int(exponent))
+        elif kind is Kind.POWER and is_plain(arguments[1]) and arguments[1] in _INVERSE_POWERS:
+            found = self.ratios.quotient((1, node.args[0]), ({(): 1}, arguments[0]), relied)
+            if (exponent := -int(arguments[1][()])) > 1 and not isinstance(found, str):
+                found = self.ratios.product([found] * exponent)
         if not isinstance(found, str):
             return found
         large = self._table(node, arguments, _MOST_BITS, relied)

@@ -83,6 +83,8 @@ class Ratios:
         if not is_plain(written):
             lower, upper = span_product((lower, upper), (1 / _ROOM, _ROOM))
             relied.spans.append((sources[1], lower, upper))
+        for atom in quantities(written):  # its bits may have been made for a wider range
+            relied.spans += [] if atoms.is_new(atom) else [(atoms.items[atom], *atoms.bounds(atom))]
         sign = 1 if lower > 0 else -1
         lower, upper = sorted((sign * lower, sign * upper))
         if upper > _WIDEST * lower:
@@ -94,7 +96,7 @@ class Ratios:
             relied.binaries.update(*numerator, *polynomial)
             return self._over(combined((numerator, sign)), divisor)
         if not is_plain(numerator):
-            reach = span_product(reach, (0, _ROOM))
+            reach = span_product(reach, (-_ROOM, _ROOM))
         span = span_product(reach, (sign / lower, sign / upper))
         if max(map(abs, span)) > LARGEST_BOUND:
             return f"it may exceed {LARGEST_BOUND:g}, too large to trust: tighten or scale the bounds"

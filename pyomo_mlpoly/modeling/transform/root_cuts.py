@@ -75,6 +75,7 @@ class Root:
         if not problem.cost.any():
             return _with(formulation, Rows.empty(), "No cuts: the block has no objective to guide them.")
         separator = Separator(formulation.graph, families, products=products)
+        problem = products.relaxed(problem) if products else problem
         with control.raising_interrupt():
             loop = cutting_loop(problem.program(formulation), separator, control, until_stall=until_stall)
         kinds = " and ".join(

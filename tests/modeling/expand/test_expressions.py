@@ -148,8 +148,7 @@ def test_a_condition_in_params_does_not_make_the_next_one_a_constant():
     m.o = maximise(pyo.Expr_if(m.p >= 1, m.a * m.b, 0) - 3 * m.a)
     assert optimum(m, "mlpoly") == 0
     m.o.expr += pyo.Expr_if(m.a >= 1, 9, 0)
-    with pytest.raises(MlpolyError, match="Expr_if"):
-        optimum(m, "mlpoly.highs")
+    assert optimum(m, "mlpoly.highs") == 7
 
 
 def nested_sums(m, depth):
@@ -190,7 +189,8 @@ def test_an_expression_nested_100000_deep_is_lifted(nested):
 
 def test_a_deep_nest_of_functions_gets_a_short_warning():
     m = indexed(2)
-    expression = m.x[0] * m.x[1]
+    m.f = pyo.Var()
+    expression = m.x[0] * m.x[1] + m.f
     for _ in range(5000):
         expression = pyo.sin(expression)
     m.o = pyo.Objective(expr=expression)

@@ -1,6 +1,7 @@
-"""Models that were transformed and pickled with records of format 1, under Pyomo 6.11."""
+"""Models that were transformed and pickled with records of formats 1 and 2, under Pyomo 6.11."""
 
 import gzip
+import itertools
 import math
 import pickle
 from pathlib import Path
@@ -11,7 +12,7 @@ import pytest
 from pyomo_mlpoly import products, report
 from tests.modeling.support import enumerated, indexed, maximise, optimum, transform
 
-STORED = Path(__file__).with_name("pickles") / "format-1.pickle.gz"
+STORED = Path(__file__).with_name("pickles")
 
 
 def original():
@@ -30,10 +31,29 @@ def expected():
     return enumerated(original())
 
 
-@pytest.mark.parametrize("name", ["standard", "rmc", "extended_flower", "complete_edge", "auto", "twice"])
-def test_it_solves_reports_goes_on_and_reverses(name, expected):
-    model, token = pickle.loads(gzip.decompress(STORED.read_bytes()))[name]
-    assert model.mlpoly._mlpoly["format"] == 1
+def stored(version, name):
+    model, token = pickle.loads(gzip.decompress((STORED / f"format-{version}.pickle.gz").read_bytes()))[name]
+    assert model.mlpoly._mlpoly["format"] == version
+    return model, token
+
+
+def test_bits_and_premises_of_format_2_are_kept(expected):
+    model, token = stored(2, "bits")
+    assert optimum(model, "mlpoly") == pytest.approx(expected)
+    assert report(model).bits == {"n": 2}
+    transform(model, "standard", reverse=token)
+    assert str(model.square.expr) == "n*n  <=  4"
+
+
+@pytest.mark.parametrize(
+    ("version", "name"),
+    [
+        *itertools.product((1, 2), ("standard", "rmc", "extended_flower", "complete_edge", "auto")),
+        (1, "twice"),
+    ],
+)
+def test_it_solves_reports_goes_on_and_reverses(version, name, expected):
+    model, token = stored(version, name)
     for solver in ("highs", "mlpoly", "mlpoly.highs"):
         assert optimum(model, solver) == pytest.approx(expected)
     found = report(model)

@@ -269,7 +269,8 @@ def test_an_interrupt_while_writing_leaves_the_model_as_it_was(monkeypatch, fail
 
 def test_a_warning_that_is_an_error_leaves_the_model_as_it_was():
     m = example()
-    m.curve = pyo.Constraint(expr=pyo.sin(m.a * m.d) <= 1)
+    m.angle = pyo.Var()
+    m.curve = pyo.Constraint(expr=pyo.sin(m.a * m.d + m.angle) <= 1)
     before = snapshot(m)
     with warnings.catch_warnings():
         warnings.simplefilter("error")
@@ -389,7 +390,7 @@ def test_the_model_prints_and_writes(how, tmp_path, capsys):
         assert (tmp_path / f"model.{suffix}").stat().st_size
 
 
-def test_a_pickle_holds_format_2_and_none_of_the_private_names():
+def test_a_pickle_holds_format_3_and_none_of_the_private_names():
     m = example()
     transform(m)
     stored = pickle.dumps(m)
@@ -398,14 +399,14 @@ def test_a_pickle_holds_format_2_and_none_of_the_private_names():
     loaded = pickle.loads(stored)
     record = loaded.mlpoly._mlpoly
     keys = (
-        "binaries columns digits format graph implied integers linked n_artificial named needs notes owners "
-        "premises relations relaxation rewritten rows spans squares transformation variables w z"
+        "binaries columns digits format functions graph implied integers linked n_artificial named needs "
+        "notes owners premises relations relaxation rewritten rows spans squares transformation variables w z"
     )
-    assert (record["format"], sorted(record)) == (2, keys.split())
+    assert (record["format"], sorted(record)) == (3, keys.split())
     assert sorted(record["graph"]) == ["n_nodes", "nodes", "starts"]
     assert sorted(record["rows"]) == ["columns", "lower", "starts", "upper", "values"]
     assert report(loaded).bound_after == pytest.approx(1)
-    record["format"] = 3
+    record["format"] = 4
     with pytest.raises(MlpolyError, match="newer pyomo-mlpoly"):
         products(loaded)
 
@@ -440,11 +441,12 @@ def test_the_report_calls_only_a_whole_relaxation_the_convex_hull(how, options, 
 
 def test_the_report_names_what_is_left_and_gives_no_bound_without_the_whole_objective():
     m = example()
-    m.o.expr += pyo.exp(m.a)
+    m.real = pyo.Var()
+    m.o.expr += pyo.exp(m.real)
     with pytest.warns(MlpolyWarning):
         transform(m)
     found = report(m)
-    assert found.nonlinear == ("objective 'o': exp(a) (it is not a polynomial)",)
+    assert found.nonlinear == ("objective 'o': exp(real) (it is not a polynomial)",)
     assert found.bound_after is None
 
 
