@@ -133,12 +133,15 @@ def _chains(derived: Sequence[Gate | Total], binary: Bools) -> dict[int, _Factor
 
 
 def _group(products: Sequence[tuple[int, Sequence[tuple[int, float, float]]]]) -> _Group:
-    switches, off, on = np.array([factors for _, factors in products], dtype=float).transpose(2, 0, 1)
-    flipped = np.abs(on) > np.abs(off)
-    large, small = np.where(flipped, on, off), np.where(flipped, off, on)
+    entries: Floats = np.array([factors for _, factors in products], dtype=float)
+    switches, off, on = entries[..., 0], entries[..., 1], entries[..., 2]
+    flipped: Bools = np.abs(on) > np.abs(off)
+    large: Floats = np.where(flipped, on, off)
+    small: Floats = np.where(flipped, off, on)
     p = 1 - small / large
     order = np.argsort(-p, axis=1, kind="stable")
-    switches, flipped, p = (np.take_along_axis(table, order, 1) for table in (switches, flipped, p))
+    lines = np.arange(len(p))[:, None]
+    switches, flipped, p = switches[lines, order], flipped[lines, order], p[lines, order]
     column = np.array([column for column, _ in products], dtype=np.int64)
     return _Group(column, large.prod(axis=1), switches.astype(np.int64), flipped, p)
 
@@ -153,7 +156,7 @@ def _violated(group: _Group, point: Floats) -> Iterator[Rows]:
     for side, constant, slope in ((1, constants[best, lines], slopes[best, lines]), (-1, *_greedy(p, y))):
         (chosen,) = np.nonzero(side * (constant - (slope * y).sum(axis=1) - f) > 10 * VIOLATION)
         if len(chosen):
-            yield _rows(_Group(*(part[chosen] for part in group)), side, constant[chosen], slope[chosen])
+            yield _rows(_Group._make(part[chosen] for part in group), side, constant[chosen], slope[chosen])
 
 
 def _tangent(p: Floats, y: Floats) -> tuple[Floats, Floats]:

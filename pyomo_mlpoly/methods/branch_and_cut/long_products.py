@@ -17,11 +17,12 @@ from pyomo_mlpoly.backends.protocol import SolverFailure
 from pyomo_mlpoly.backends.slack_cuts import SlackCuts
 from pyomo_mlpoly.backends.work import Prices
 from pyomo_mlpoly.core.arrays import Floats
+from pyomo_mlpoly.core.control import StoppedError
 from pyomo_mlpoly.core.open_nodes import Node
 from pyomo_mlpoly.core.ranges import binary_columns
 from pyomo_mlpoly.core.result import Infeasible
 from pyomo_mlpoly.core.rows import Rows
-from pyomo_mlpoly.core.safe_bounds import priced, proves_infeasible
+from pyomo_mlpoly.core.safe_bounds import Priced, priced
 from pyomo_mlpoly.core.tolerances import INTEGRALITY
 from pyomo_mlpoly.cuts.long_products import LongProducts
 from pyomo_mlpoly.cuts.separator import Separator
@@ -33,8 +34,6 @@ from pyomo_mlpoly.search.tree import Explored, Tree
 # A node gets another round of cuts while the last one closed this share of its gap, up to so many.
 _ROOT_SHARE, _NODE_SHARE = 0.002, 0.15
 _ROOT_ROUNDS, _NODE_ROUNDS = 50, 6
-# The simplex is stopped after this much work, so that the clock is looked at.
-_SLICE = 0.05
 # A dive for a solution starts at the root, and again each time that the nodes have grown by this factor.
 _DIVE_GROWTH = 3
 # The work of a round of cuts: for a start, and for each factor.
@@ -110,9 +109,8 @@ class _Explorer:
             self._products,
         )
         self._highs: Any = highs.load(program, relaxed=True)
-        self._prices = Prices.of(program)
-        limit = self._prices.pivots_within(_SLICE)
-        highs.set_options(self._highs, {"threads": 1, "presolve": "off", "simplex_iteration_limit": limit})
+        self._runner, self._control = highs.LpRunner(self._highs, program), replace(task.control, threads=1)
+        highs.set_options(self._highs, {"presolve": "off"})
         self._cuts, self._slack, n_nodes = Rows.empty(), SlackCuts(), problem.graph.n_nodes
         self._integer = problem.integer
         is_given = problem.integer.copy()
@@ -128,8 +126,6 @@ class _Explorer:
         state: _State = node.state
         solved, work = self._solve(state)
         if solved is None:
-            return Explored([node], work, nodes=0)
-        if isinstance(solved, float):
             return Explored([], work)
         found, point = solved
         bound, scale = max(self._conditioned.original(found.bound), node.bound), self._conditioned.scale
@@ -204,11 +200,11 @@ class _Explorer:
         down, up = (self._gains + usual / 2) / (self._trials + 0.5) * [x % 1, 1 - x % 1]
         return np.where(fraction > INTEGRALITY, down * up, -0.5)
 
-    def _solve(self, state: _State) -> tuple[Any, float]:
-        """The safe bound and the point, or infinity if there is none, or None if the simplex must go on."""
+    def _solve(self, state: _State) -> tuple[tuple[Priced, Floats] | None, float]:
+        """The safe bound and the point, or None if the LP is infeasible; and the work."""
         from highspy import HighsModelStatus
 
-        from pyomo_mlpoly.backends.checked_lp import dual_ray
+        from pyomo_mlpoly.backends.checked_lp import answers
 
         highs, lp = self._highs, self._lp
         lower, upper = (
@@ -219,19 +215,20 @@ class _Explorer:
         changed = np.flatnonzero((lower != lp.lower) | (upper != lp.upper)).astype(np.int32)
         highs.changeColsBounds(len(changed), changed, lower[changed], upper[changed])
         self._lp = lp = replace(lp, lower=lower, upper=upper)
-        work = 0.0
-        for _ in range(2):
-            highs.run()  # a failure shows in the model's status
-            work += self._prices.lp + self._prices.pivot * max(highs.getInfo().simplex_iteration_count, 0)
-            status = highs.getModelStatus()
-            if status == HighsModelStatus.kIterationLimit:
-                return None, work
-            if status == HighsModelStatus.kOptimal:
-                solution = highs.getSolution()
-                return (priced(lp, np.array(solution.row_dual)), np.array(solution.col_value)), work
-            if status == HighsModelStatus.kInfeasible and proves_infeasible(lp, dual_ray(highs)):
-                return math.inf, work
-            highs.clearSolver()
+        bill: list[float] = []
+        control = self._control.metered(bill)
+        status = self._runner.run(control)
+        if status in self._api.STOPPED:
+            raise StoppedError
+        if status == HighsModelStatus.kOptimal:
+            solution = highs.getSolution()
+            return (priced(lp, np.array(solution.row_dual)), np.array(solution.col_value)), sum(bill)
+        for answer in answers(lp, control):
+            if answer.point is not None and answer.multipliers is not None:
+                return (priced(lp, answer.multipliers), answer.point), sum(bill)
+            if answer.point is None and not answer.unbounded:
+                return None, sum(bill)
+        control.check()
         raise SolverFailure("HiGHS", f"an LP ended as '{highs.modelStatusToString(status)}', unconfirmed")
 
     def _renew(self, point: Floats, cuts: Rows, value: float) -> None:
@@ -244,4 +241,4 @@ class _Explorer:
         self._api.add_cuts(self._highs, cuts)
         self._cuts = Rows.stack(self._cuts.take(~stale), cuts)
         self._lp = replace(self._lp, rows=Rows.stack(own, self._cuts))
-        self._prices = Prices.of(self._lp)
+        self._runner.prices = Prices.of(self._lp)

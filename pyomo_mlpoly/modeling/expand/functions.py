@@ -150,8 +150,10 @@ class Functions:
         whole = is_plain(inner) and self._is_whole(inner) and not any(w % 1 for w in inner.values())
         relied.integers += quantities(inner) * whole
         self._multiplier.note_switched(2 * max(-lower, upper))
-        sign = {(atoms.define(Expr_if(source >= 0, 1, 0), (0, 1), True),): 1}
-        size = {(atom := atoms.define(node, (0, max(-lower, upper)), whole, is_quantity=True),): 1}
+        sign: Polynomial = {(atoms.define(Expr_if(source >= 0, 1, 0), (0, 1), True),): 1}
+        size: Polynomial = {
+            (atom := atoms.define(node, (0, max(-lower, upper)), whole, is_quantity=True),): 1
+        }
         bodies = (
             combined((inner, 1), (size, -1)),
             combined((inner, -1), (size, -1)),

@@ -158,7 +158,8 @@ def test_bad_options_are_named(relaxation, options, message):
 @pytest.mark.parametrize("call", [compare, lambda model: bound(model, "flower")])
 def test_a_term_that_is_not_linear_is_refused(call):
     model = maximise(EXAMPLE_1)
-    model.row = pyo.Constraint(expr=pyo.exp(model.x[1] + model.x[2]) <= 3)
+    model.real = pyo.Var()
+    model.row = pyo.Constraint(expr=pyo.exp(model.x[1] + model.real) <= 3)
     with pytest.raises(MlpolyError, match="row"):
         call(model)
 

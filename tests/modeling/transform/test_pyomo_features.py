@@ -9,7 +9,7 @@ from pyomo.dae import ContinuousSet, DerivativeVar
 from pyomo.gdp import Disjunct, Disjunction
 from pyomo.network import Arc, Port
 
-from pyomo_mlpoly import MlpolyError, MlpolyWarning, products
+from pyomo_mlpoly import MlpolyError, products
 from tests.modeling.support import binaries, indexed, maximise, optimum, transform
 
 
@@ -190,8 +190,8 @@ def test_only_the_indicator_of_a_copy_makes_a_perspective():
     hull = pyo.TransformationFactory("gdp.hull")
     hull.apply_to(m)
     m.o = maximise(hull.get_disaggregated_var(m.a, m.either.disjuncts[0]) / (m.b + 1))
-    with pytest.warns(MlpolyWarning, match="divides by a variable"):
-        transform(m)
+    transform(m)
+    assert optimum(m) == pytest.approx(1)  # as a perspective it would be halved
 
 
 def test_a_perspective_that_divides_by_zero_is_not_lifted():
