@@ -15,6 +15,7 @@ from pyomo_mlpoly.cuts.family import CutFamily
 from pyomo_mlpoly.cuts.flower import Flowers
 from pyomo_mlpoly.cuts.long_products import LongProducts
 from pyomo_mlpoly.cuts.odd_cycle import OddCycles
+from pyomo_mlpoly.cuts.pool import Pool
 from pyomo_mlpoly.cuts.running_intersection import RunningIntersections
 
 FAMILIES: dict[str, Callable[[Hypergraph], CutFamily]] = {
@@ -34,10 +35,13 @@ class Separator:
         graph: Hypergraph,
         names: Iterable[str],
         audit: Callable[[Hypergraph, Rows], None] = Control.audit,
+        pool: Rows | None = None,
         products: LongProducts | None = None,
     ) -> None:
         self._graph, self._audit = graph, audit
         self._families = [FAMILIES[name](graph) for name in names]
+        if pool:
+            self._families.append(Pool(pool))
         self._products = [products] if products else []
 
     @property

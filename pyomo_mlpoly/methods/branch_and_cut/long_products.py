@@ -106,7 +106,7 @@ class _Explorer:
             self._graph,
             families,
             lambda graph, cuts: task.record.audit_cuts(LongProductTree.NAME, graph, cuts),
-            self._products,
+            products=self._products,
         )
         self._highs: Any = highs.load(program, relaxed=True)
         self._runner, self._control = highs.LpRunner(self._highs, program), replace(task.control, threads=1)

@@ -90,6 +90,7 @@ class _Solve:
             families,
             control,
         )
+        self._pool = formulation.pool
         self._program = program = problem.program(formulation)
         check_numbers(program)
         control.audit(formulation.graph, formulation.rows)
@@ -190,7 +191,7 @@ class _Solve:
         families = self._families if graph.n_edges else ()
         products = self._products if units is None or (units == 1).all() else None
         cutting = (families or products) and not control.stopped()
-        separator = Separator(graph, families, control.audit, products) if cutting else None
+        separator = Separator(graph, families, control.audit, self._pool, products) if cutting else None
         bound, root_cuts = -math.inf, 0
         if separator is not None and not in_tree:
             # The LP is far smaller without the chains, and the cuts hold with them too.
