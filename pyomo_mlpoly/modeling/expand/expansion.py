@@ -16,6 +16,7 @@ from pyomo_mlpoly.core.tolerances import ROUNDING
 from pyomo_mlpoly.errors import MlpolyError
 from pyomo_mlpoly.modeling.components import label, sides_of
 from pyomo_mlpoly.modeling.expand.assumptions import Reliance
+from pyomo_mlpoly.modeling.expand.atoms import Partial
 from pyomo_mlpoly.modeling.expand.complements import settle_complements
 from pyomo_mlpoly.modeling.expand.description import describe_monomial
 from pyomo_mlpoly.modeling.expand.multiplier import LONG_PRODUCT, SHORT_PRODUCT, TooManyTermsError
@@ -25,6 +26,8 @@ from pyomo_mlpoly.modeling.expand.walker import Reading, Square, Walker
 from pyomo_mlpoly.modeling.transform.record import is_added_row
 
 _EXACT = 2**53
+# The least weight of a chained product, as a share of the objective's largest.
+_LEAST_CHAIN = 1e-5
 
 
 @dataclass(frozen=True, eq=False)
@@ -117,9 +120,11 @@ def _trusted(block: Any, components: Sequence[Any], reading: Reading) -> tuple[W
                 rehearsal = False
                 continue
             lengths = walker.multiplier.lengths
-            if any(SHORT_PRODUCT <= n < reading.long for n in lengths) and max(lengths) >= LONG_PRODUCT:
-                reading = replace(reading, long=SHORT_PRODUCT)
-                continue
+            if reading.long <= LONG_PRODUCT <= max(lengths, default=0):
+                is_drowned = any(_drowns_a_chain(walker, part) for part in parts.values())
+                if is_drowned or not lengths.isdisjoint(range(SHORT_PRODUCT, reading.long)):
+                    reading = replace(reading, long=sys.maxsize if is_drowned else SHORT_PRODUCT)
+                    continue
             sides = (polynomial for part in parts.values() for polynomial in part.polynomials)
             refused = {}
             for polynomial in walker.atoms.reachable(sides)[0] if walker.digitizer.heaviest else ():
@@ -128,6 +133,20 @@ def _trusted(block: Any, components: Sequence[Any], reading: Reading) -> tuple[W
             if refused.keys() <= reading.refused.keys():
                 return walker, parts
         reading, rehearsal = replace(reading, refused={**reading.refused, **refused}), True
+
+
+def _drowns_a_chain(walker: Walker, part: Expanded) -> bool:
+    """Whether an objective weighs a chain so little that a solver's tolerance could hide its value.
+
+    Multiplied out, its terms are products of binaries, which are compared exactly.
+    """
+    if part.component.ctype is not Objective:
+        return False
+    sizes = {term: abs(w) for term, w in part.polynomials[0].items() if term and type(w) in NUMBERS}
+    least = _LEAST_CHAIN * max(sizes.values(), default=0)
+    return any(
+        size < least and isinstance(walker.atoms.items.get(t[0]), Partial) for t, size in sizes.items()
+    )
 
 
 def _squares_written(reading: Reading) -> dict[int, list[tuple[Any, Any]]]:
