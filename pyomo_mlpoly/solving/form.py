@@ -121,7 +121,8 @@ class Form(Method):
             nonlocal counted, known, carried
             if with_points and record.point is not known and record.point is not None and not inner.ended:
                 inner.offer("", form.there(known := record.point))  # presolve may have made it better
-                inner.beat(record.target - form.shift + form.blur + ROUNDING * abs(form.shift))
+            if not inner.ended:
+                inner.beat(record.target - form.shift, form.blur + 2 * ROUNDING * abs(form.shift))
             if with_points and inner.point is not carried and inner.point is not None:
                 carried, point = inner.point, self.task.problem.complete(form.back(inner.point))
                 is_best = record.offer(inner.finder, point, ties=inner.ended)
@@ -144,8 +145,9 @@ class Form(Method):
             while not schedule.ended:
                 work = schedule.advance(1e-9)
                 since += work
-                exchange(is_due := _CARRYING_SHARE * since >= cost or schedule.ended)
-                since, self.forecast = since * (not is_due), schedule.forecast
+                is_news = inner.point is not carried or record.point is not known
+                exchange(is_due := (is_news and _CARRYING_SHARE * since >= cost) or schedule.ended)
+                since, self.forecast = 0.0 if is_due else since, schedule.forecast
                 yield work
         finally:
             self._schedule = None

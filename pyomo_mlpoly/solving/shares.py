@@ -35,6 +35,7 @@ def _is_dense(shape: Shape) -> bool:
 
 
 _ON_TABLES = [
+    Share(0, "no order of so dense a graph is narrow", lambda s: s.products > 100 * s.n > 100_000),
     Share(
         0.15,
         "even planning costs more than an easy MIP",
@@ -184,6 +185,25 @@ SHARES: dict[str, list[Share]] = {
         Share(0, "the semidefinite tree gives a better bound at once", lambda s: s.n < 300),
         Share(0.1, "it ignores the rows", lambda s: s.rows > 0, _LOADING),
         Share(0.5, "nothing else bounds a large graph soon", delay=_LOADING),
+    ],
+    "IntegerSearch": [
+        Share(0, "its only bound is propagation through rows", lambda s: not s.rows_hold_products),
+        Share(
+            0.1,
+            "propagation says little about continuous variables",
+            lambda s: s.continuous > 10,
+            2 * _LOADING,
+        ),
+        Share(5, "integers tell more than their bits", lambda s: s.widest > 1, _LOADING / 2, 1),
+        Share(1, "rows with products are weak in an LP", delay=_LOADING, trial=1),
+    ],
+    "Dense": [
+        Share(
+            30,
+            "lists of so many products would take all the time and the memory",
+            lambda s: s.products > max(500_000, s.n**2 / 40),
+        ),
+        Share(0, "the kernels are quicker"),
     ],
     "Freed": [
         Share(30, "the domain of an epigraph variable seldom matters, and bars most methods", trial=10)

@@ -6,6 +6,7 @@ import io
 import math
 import time
 from collections.abc import Iterable
+from dataclasses import replace
 from datetime import datetime, timezone
 from typing import TYPE_CHECKING, Any, ClassVar
 
@@ -24,13 +25,14 @@ from pyomo.contrib.solver.common.util import (
     NoReducedCostsError,
     NoSolutionError,
 )
-from pyomo.core import Suffix
 from pyomo.core.staleflag import StaleFlagManager
 
+from pyomo_mlpoly.errors import MlpolyError
 from pyomo_mlpoly.modeling.solve.settings import settings
 
 if TYPE_CHECKING:
-    from pyomo_mlpoly.modeling.solve.request import Answer
+    from pyomo_mlpoly.modeling.solve.duals import Duals
+    from pyomo_mlpoly.modeling.solve.outcome import Outcome
 
 _CONDITIONS = {
     "optimal": TerminationCondition.convergenceCriteriaSatisfied,
@@ -64,9 +66,21 @@ class _NothingToLoadError(NoFeasibleSolutionError, NoSolutionError):
 
 
 class _Solution(_Loader):
-    def __init__(self, model: Any, values: list[tuple[Any, float]] | None) -> None:
+    def __init__(self, model: Any, outcome: Outcome) -> None:
         self._pyomo_model = model
-        self._values = values
+        self._outcome = outcome
+        self._values = outcome.values
+        self._duals: Duals | None = None
+        self._all, self._id = [outcome.values, *(outcome.others or ())], None
+
+    def _set_solution_id(self, solution_id: Any) -> Any:
+        if solution_id is not None and solution_id not in range(self.get_number_of_solutions()):
+            raise ValueError(f"There is no solution {solution_id!r}. The ids are {self.get_solution_ids()}.")
+        previous, self._id, self._values = self._id, solution_id, self._all[solution_id or 0]
+        return previous
+
+    def get_solution_ids(self) -> list[Any]:
+        return list(range(len(self._all))) if len(self._all) > 1 else [None] * self.get_number_of_solutions()
 
     def _chosen(self, variables: Iterable[Any] | None) -> list[tuple[Any, float]]:
         if self._values is None:
@@ -74,7 +88,7 @@ class _Solution(_Loader):
         return chosen(self._values, variables)
 
     def get_number_of_solutions(self) -> int:
-        return int(self._values is not None)
+        return len(self._all) * (self._values is not None)
 
     def get_vars(self, vars_to_load: Iterable[Any] | None = None) -> ComponentMap:
         return ComponentMap(self._chosen(vars_to_load))
@@ -87,20 +101,33 @@ class _Solution(_Loader):
         load(self._chosen(vars_to_load), is_whole=vars_to_load is None)
 
     def load_import_suffixes(self) -> None:
-        """There are no duals to load. What a suffix holds is of an earlier solution, and goes."""
-        for suffix in self._pyomo_model.component_objects(Suffix, active=True):
-            if suffix.import_enabled():
-                suffix.clear_all_values()
+        (replace(self._outcome, values=None) if self._id else self._outcome).load_suffixes()
 
     def load_solution(self) -> None:
         self.load_vars()
         self.load_import_suffixes()
 
-    def get_duals(self, cons_to_load: Any = None) -> Any:
-        raise NoDualsError
+    def get_duals(self, cons_to_load: Iterable[Any] | None = None) -> dict[Any, float]:
+        duals = self._priced(NoDualsError, "duals").dual
+        return {row: duals[row] for row in (duals if cons_to_load is None else cons_to_load)}
 
-    def get_reduced_costs(self, vars_to_load: Any = None) -> Any:
-        raise NoReducedCostsError
+    def get_reduced_costs(self, vars_to_load: Iterable[Any] | None = None) -> ComponentMap:
+        costs = self._priced(NoReducedCostsError, "reduced costs").rc
+        return ComponentMap((item, costs[item]) for item in (costs if vars_to_load is None else vars_to_load))
+
+    def _priced(self, refusal: type[Exception], what: str) -> Duals:
+        """They are computed when they are first asked for."""
+        try:
+            if self._values is None:
+                raise MlpolyError("no solution was found")
+            if self._id:
+                raise MlpolyError("only the best solution has them")
+            self._duals = self._duals or self._outcome.duals()
+        except MlpolyError as cause:
+            error = refusal()  # in Pyomo 6.9 it takes no message
+            error.args = (f"The solver does not currently have valid {what}, since {cause}.",)
+            raise error from None
+        return self._duals
 
 
 class _Interface(SolverBase):
@@ -118,7 +145,8 @@ class _Interface(SolverBase):
 
     def solve(self, model: Any, **arguments: Any) -> Results:
         """As Pyomo's own do here, it raises an error without an optimum, unless it is told not to."""
-        from pyomo_mlpoly.modeling.solve.request import Request, solve
+        from pyomo_mlpoly.modeling.solve.outcome import solve
+        from pyomo_mlpoly.modeling.solve.request import Request
 
         started, stamp = time.monotonic(), datetime.now(timezone.utc)
         config = self.config(value=arguments, preserve_implicit=True)
@@ -126,16 +154,16 @@ class _Interface(SolverBase):
         options = settings(self.name, self.LEGACY.OPTIONS, [*config.solver_options.items(), *own])
         log = io.StringIO()
 
-        def report(answer: Answer) -> Results:
+        def report(answer: Outcome) -> Results:
             StaleFlagManager.mark_all_as_stale()
             results = _results(model, answer)
             is_optimal = results.solution_status is SolutionStatus.optimal
             is_interrupted = results.termination_condition is TerminationCondition.interrupted
             if config.raise_exception_on_nonoptimal_result and not is_optimal:
-                raise KeyboardInterrupt if is_interrupted else NoOptimalSolutionError
+                raise KeyboardInterrupt if is_interrupted else _with_remark(NoOptimalSolutionError(), answer)
             if config.load_solutions and not (is_interrupted and answer.values is None):
                 if answer.values is None:
-                    raise _NothingToLoadError
+                    raise _with_remark(_NothingToLoadError(), answer)
                 results.solution_loader.load_solution()
             return results
 
@@ -147,12 +175,17 @@ class _Interface(SolverBase):
         return results
 
 
-def _results(model: Any, answer: Answer) -> Results:
+def _with_remark(error: Exception, outcome: Outcome) -> Exception:
+    error.args = (f"{error} {outcome.remark}".rstrip(),)
+    return error
+
+
+def _results(model: Any, answer: Outcome) -> Results:
     from pyomo_mlpoly.modeling.solve.values import objective_of
 
     result, results = answer.result, Results()
     results.termination_condition = _CONDITIONS[result.status.value]
-    results.solution_loader = _Solution(model, answer.values)
+    results.solution_loader = _Solution(model, answer)
     if answer.values is not None:
         is_optimal = result.status.value == "optimal"
         results.solution_status = SolutionStatus.optimal if is_optimal else SolutionStatus.feasible

@@ -4,16 +4,17 @@ from __future__ import annotations
 
 import math
 import time
+from dataclasses import replace
 from typing import Any
 
 from pyomo.core import Objective, SymbolMap, maximize, minimize
 from pyomo.core.base.PyomoModel import ModelSolution
-from pyomo.core.base.suffix import active_import_suffix_generator
 from pyomo.opt import Solution, SolutionStatus, SolverResults, SolverStatus, TerminationCondition
+from pyomo.opt.results.solution import SolutionSet
 
 from pyomo_mlpoly.core.result import Result, Status
 from pyomo_mlpoly.modeling.solve.log import ending
-from pyomo_mlpoly.modeling.solve.request import Answer
+from pyomo_mlpoly.modeling.solve.outcome import Outcome
 from pyomo_mlpoly.modeling.solve.values import load
 
 CONDITIONS = {
@@ -33,14 +34,25 @@ _STATUSES = {
 }
 
 
-def solver_results(name: str, model: Any, answer: Answer, loading: bool) -> SolverResults:
+class _RankedSolutions(SolutionSet):
+    """Pyomo's own set counts from 1 and its loader from 0, so that the loader would take the worst first."""
+
+    def __call__(self, i: int = 0) -> Solution:
+        return self[i]
+
+
+def solver_results(name: str, model: Any, answer: Outcome, loading: bool) -> SolverResults:
     """The solution goes into the model if ``loading``, and else into the results."""
     result, results = answer.result, SolverResults()
     results._smap_id = None
     if loading:
         _load(model, answer)
-    elif answer.values is not None:
+    if answer.values is not None and (not loading or answer.others is not None):
         _attach(results, model, answer.sign, result, answer.values)
+        for (objective, _), values in zip(result.others, answer.others or (), strict=True):
+            other = replace(result, status=Status.FEASIBLE, objective=objective)
+            _attach(results, model, answer.sign, other, values)
+            results.solution.__class__ = _RankedSolutions
     problem, solver = results.problem, results.solver
     problem.name = model.name
     problem.sense = minimize if answer.sign > 0 else maximize
@@ -54,7 +66,7 @@ def solver_results(name: str, model: Any, answer: Answer, loading: bool) -> Solv
     solver.name = name
     solver.status = _STATUSES.get(outcome, SolverStatus.warning)
     solver.termination_condition = CONDITIONS[outcome]
-    solver.termination_message = solver.message = ending(result)
+    solver.termination_message = solver.message = ". ".join(filter(None, (ending(result), answer.remark)))
     solver.algorithm = result.method
     solver.return_code = solver.error_rc = 0
     solver.time = solver.wallclock_time = solver.wall_time = time.monotonic() - answer.started
@@ -62,6 +74,8 @@ def solver_results(name: str, model: Any, answer: Answer, loading: bool) -> Solv
     tree.number_of_created_subproblems = tree.number_of_bounded_subproblems = int(result.nodes)
     solver.statistics.cuts = int(result.cuts)
     solver.statistics.cuts_below_root = int(result.cuts_below_root)
+    if not loading and answer.values is not None:
+        _attach_suffixes(results, answer.suffixes())
     return results
 
 
@@ -70,7 +84,7 @@ def _summary(result: Result) -> dict[str, Any]:
     return {"status": status, "gap": float(result.objective - result.bound)}
 
 
-def _load(model: Any, answer: Answer) -> None:
+def _load(model: Any, answer: Outcome) -> None:
     """Set the values, and note the solution for ``model.solutions.store_to``, which reads them."""
     solutions = getattr(model, "solutions", None) if model.model() is model else None
     if solutions is not None:
@@ -78,8 +92,7 @@ def _load(model: Any, answer: Answer) -> None:
     if answer.values is None:
         return
     load(answer.values)
-    for _, suffix in active_import_suffix_generator(model):
-        suffix.clear_all_values()  # they would be those of an earlier solver's solution
+    answer.load_suffixes()
     if solutions is not None:
         solutions.solutions.append(noted := ModelSolution())
         noted._metadata.update(_summary(answer.result))
@@ -90,6 +103,7 @@ def _attach(
 ) -> None:
     """Keep the values in the results, for ``model.solutions.load_from``."""
     solution, symbols = Solution(), SymbolMap()
+    solution._cuid = False  # the first load takes the symbols away, and later ones go by the names
     solution.status, solution.gap = _summary(result).values()
     for objective in model.component_data_objects(Objective, active=True):
         symbols.addSymbol(objective, objective.name)
@@ -102,3 +116,12 @@ def _attach(
         solution.variable[name] = {"Value": x}
     results.solution.insert(solution)
     results._smap = symbols
+
+
+def _attach_suffixes(results: SolverResults, suffixes: dict[str, Any]) -> None:
+    solution, symbols = results.solution[0], results._smap
+    for constraint, dual in suffixes.get("dual", {}).items():
+        symbols.addSymbol(constraint, constraint.name)
+        solution.constraint[constraint.name] = {"Dual": dual}
+    for variable, cost in suffixes.get("rc", {}).items():
+        solution.variable[symbols.byObject[id(variable)]]["Rc"] = cost
