@@ -16,15 +16,18 @@ from pyomo_mlpoly.core.tolerances import ROUNDING
 from pyomo_mlpoly.errors import MlpolyError
 from pyomo_mlpoly.modeling.components import label, sides_of
 from pyomo_mlpoly.modeling.expand.assumptions import Reliance
+from pyomo_mlpoly.modeling.expand.atoms import Partial
 from pyomo_mlpoly.modeling.expand.complements import settle_complements
 from pyomo_mlpoly.modeling.expand.description import describe_monomial
-from pyomo_mlpoly.modeling.expand.multiplier import TooManyTermsError
+from pyomo_mlpoly.modeling.expand.multiplier import LONG_PRODUCT, SHORT_PRODUCT, TooManyTermsError
 from pyomo_mlpoly.modeling.expand.pacing import STRIDE, paced
 from pyomo_mlpoly.modeling.expand.polynomials import NUMBERS, Monomial, Polynomial, is_constant, number
 from pyomo_mlpoly.modeling.expand.walker import Reading, Square, Walker
 from pyomo_mlpoly.modeling.transform.record import is_added_row
 
 _EXACT = 2**53
+# The least weight of a chained product, as a share of the objective's largest.
+_LEAST_CHAIN = 1e-5
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,7 +66,7 @@ class Expansion:
         sides = (polynomial for part in self.parts.values() for polynomial in part.polynomials)
         terms = chain(self.known, *atoms.reachable(sides)[0])
         present = {atom & ~1 if atom > 0 else atom for atom in set(chain.from_iterable(terms))}
-        present.update(atoms.digits_of)
+        present.update(atoms.digits_of, atoms.defined)
         return [atom for atom in atoms.items if atom not in present and atoms.is_variable(atom)]
 
 
@@ -80,6 +83,7 @@ def expansion_of(
     walker, parts = _trusted(block, components, reading)
     for variable in auxiliaries:
         walker.expand(variable)
+    walker.read_definitions()
     known: dict[Monomial, Any] = {}
     for variable, polynomial in paced(walker.auxiliaries.values(), reading.control):
         known.setdefault(next(iter(polynomial), ()), variable)
@@ -115,6 +119,12 @@ def _trusted(block: Any, components: Sequence[Any], reading: Reading) -> tuple[W
             if walker.multiplier.skipped:
                 rehearsal = False
                 continue
+            lengths = walker.multiplier.lengths
+            if reading.long <= LONG_PRODUCT <= max(lengths, default=0):
+                is_drowned = any(_drowns_a_chain(walker, part) for part in parts.values())
+                if is_drowned or not lengths.isdisjoint(range(SHORT_PRODUCT, reading.long)):
+                    reading = replace(reading, long=sys.maxsize if is_drowned else SHORT_PRODUCT)
+                    continue
             sides = (polynomial for part in parts.values() for polynomial in part.polynomials)
             refused = {}
             for polynomial in walker.atoms.reachable(sides)[0] if walker.digitizer.heaviest else ():
@@ -123,6 +133,20 @@ def _trusted(block: Any, components: Sequence[Any], reading: Reading) -> tuple[W
             if refused.keys() <= reading.refused.keys():
                 return walker, parts
         reading, rehearsal = replace(reading, refused={**reading.refused, **refused}), True
+
+
+def _drowns_a_chain(walker: Walker, part: Expanded) -> bool:
+    """Whether an objective weighs a chain so little that a solver's tolerance could hide its value.
+
+    Multiplied out, its terms are products of binaries, which are compared exactly.
+    """
+    if part.component.ctype is not Objective:
+        return False
+    sizes = {term: abs(w) for term, w in part.polynomials[0].items() if term and type(w) in NUMBERS}
+    least = _LEAST_CHAIN * max(sizes.values(), default=0)
+    return any(
+        size < least and isinstance(walker.atoms.items.get(t[0]), Partial) for t, size in sizes.items()
+    )
 
 
 def _squares_written(reading: Reading) -> dict[int, list[tuple[Any, Any]]]:
