@@ -7,8 +7,10 @@ import re
 from pyomo_mlpoly.errors import OptionError
 from pyomo_mlpoly.methods.backtracking import Backtracking
 from pyomo_mlpoly.methods.bounded_search.method import BoundedSearch, FirstRound
+from pyomo_mlpoly.methods.branch_and_cut.long_products import LongProductTree
 from pyomo_mlpoly.methods.branch_and_cut.method import BranchAndCut, OtherTree
 from pyomo_mlpoly.methods.cycles.method import Cycles
+from pyomo_mlpoly.methods.dinkelbach import Dinkelbach
 from pyomo_mlpoly.methods.dolls.method import Dolls
 from pyomo_mlpoly.methods.elimination.method import Elimination
 from pyomo_mlpoly.methods.integers.method import IntegerSearch
@@ -28,6 +30,7 @@ from pyomo_mlpoly.search.protocol import Method, Task
 REGISTRY: list[type[Method]] = [
     Dense,
     Backtracking,
+    Dinkelbach,
     MessagePassing,
     Cycles,
     Semidefinite,
@@ -39,6 +42,7 @@ REGISTRY: list[type[Method]] = [
     Lagrangian,
     BoundedSearch,
     BranchAndCut,
+    LongProductTree,
     OtherTree,
     Rounding,
     LocalSearch,

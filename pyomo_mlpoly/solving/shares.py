@@ -62,6 +62,7 @@ _WHILE_IMPROVING = [
 # For each method and form, by the name of its class, the first line that applies counts.
 SHARES: dict[str, list[Share]] = {
     "Backtracking": [Share(10, "arithmetic that propagation can do at all takes it few nodes", trial=0.03)],
+    "Dinkelbach": [Share(30, "a few problems without a ratio are far easier than its gates", trial=10)],
     "MessagePassing": [
         Share(
             0,
@@ -179,6 +180,7 @@ SHARES: dict[str, list[Share]] = {
         ),
         Share(1, "it takes every problem"),
     ],
+    "LongProductTree": [Share(30, "without their cuts the bound of long products is hopeless", trial=3)],
     "OtherTree": [
         Share(0.5, "the lean tree sometimes beats the MIP solver", lambda s: not s.products_dominate),
         Share(0.01, "the MIP solver cannot cope with so many products", lambda s: s.products > 5000),

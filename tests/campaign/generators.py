@@ -5,6 +5,7 @@ from itertools import combinations
 
 from tests.campaign.choices import labelled_products
 from tests.campaign.draft import Draft, total
+from tests.campaign.long_products import long_products
 from tests.campaign.statement import literal
 
 
@@ -246,6 +247,7 @@ KINDS = (
     *(tight_rows, cancelling, epigraph, rays, factors, big_m, units, integers, implied_bounds),
     *(squares, continuous_products, quadratic, assignment, factors, big_m, tight_rows, factors),
     labelled_products,
+    long_products,
 )
 
 

@@ -7,6 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from pyomo_mlpoly.core.arrays import Floats
 from pyomo_mlpoly.core.open_nodes import Node
 from pyomo_mlpoly.core.problem import Problem
 from pyomo_mlpoly.core.tolerances import ROUNDING
@@ -80,7 +81,7 @@ class _Explorer:
         outcome, length, nodes, steps = KERNELS.load().search(
             model, limits, lower, upper, blame, path, length, _STEPS
         )
-        work, points = _CALL_SECONDS + _STEP_SECONDS * steps, []
+        work, points = _CALL_SECONDS + _STEP_SECONDS * steps, list[Floats]()
         if outcome == LEAF:
             n, integer = problem.graph.n_nodes, problem.integer & (lower == upper)[: problem.graph.n_nodes]
             fixed = replace(
@@ -93,6 +94,6 @@ class _Explorer:
             path.is_above[length - 1], path.is_open[length - 1] = not path.is_above[length - 1], False
         if outcome == EXHAUSTED or (outcome == LEAF and not length):
             return Explored((), work, points, nodes)
-        path = Path(*(part[:length].copy() for part in path))
+        path = Path._make(part[:length].copy() for part in path)
         self.done = float(np.exp2(-1.0 - np.flatnonzero(~path.is_open)).sum())
         return Explored([Node(node.bound, 0, path)], work, points, nodes)

@@ -13,7 +13,7 @@ from pyomo_mlpoly.core.arrays import Floats, owners, starts_of
 from pyomo_mlpoly.core.gates import Gate, Total, total_rows
 from pyomo_mlpoly.core.precision import whole_columns
 from pyomo_mlpoly.core.problem import Problem
-from pyomo_mlpoly.core.ranges import binary_nodes, column_bounds, node_bounds, rows_within
+from pyomo_mlpoly.core.ranges import binary_nodes, column_bounds, node_bounds, rows_within, sums
 from pyomo_mlpoly.core.rows import Rows
 from pyomo_mlpoly.methods.integers.kernels import Model
 from pyomo_mlpoly.presolve.digits import links_of
@@ -70,9 +70,11 @@ class _Variables:
 def written(problem: Problem) -> Written:
     graph, variables, (priced,) = problem.graph, _Variables(problem), np.nonzero(problem.cost)
     numbers, bits, ties = _numbers(problem, variables)
-    factors = {item.column: (item.switch, item.factor) for item in problem.derived if isinstance(item, Gate)}
+    factors: dict[int, tuple[int, ...]] = {
+        item.column: (item.switch, item.factor) for item in problem.derived if isinstance(item, Gate)
+    }
     gates, starts, nodes = set(factors), graph.starts.tolist(), graph.nodes.tolist()
-    factors |= {graph.n_nodes + e: tuple(nodes[starts[e] : starts[e + 1]]) for e in range(graph.n_edges)}  # type: ignore[misc]
+    factors |= {graph.n_nodes + e: tuple(nodes[starts[e] : starts[e + 1]]) for e in range(graph.n_edges)}
 
     objective = Rows(starts_of([len(priced)]), priced, problem.cost[priced], np.array([-np.inf]), np.zeros(1))
     # Continuous variables are solved for exactly, so only the other rows have a margin.
@@ -87,10 +89,10 @@ def written(problem: Problem) -> Written:
     sides = _regrouped(sides, factors, numbers, bits, variables)
     table = np.array(variables.ties).reshape(-1, 4)
     weights = np.column_stack((-np.ones(len(table)), np.ones(len(table)), table[:, 3]))
-    sums = Rows.from_entries(
+    added = Rows.from_entries(
         np.repeat(np.arange(len(table)), 3), table[:, :3].ravel(), weights.ravel(), 0, np.zeros(len(table))
     )
-    sides = Rows.stack(Rows.stack(ties, sums).sides()[0], sides)
+    sides = Rows.stack(Rows.stack(ties, added).sides()[0], sides)
 
     needed = set(sides.columns.tolist()) | {factor for _, *pair in variables.products for factor in pair}
     for column in [*sorted(gates, reverse=True), *(column for column in factors if column not in gates)]:
@@ -130,7 +132,7 @@ def _numbers(
 
 def _regrouped(
     sides: Rows,
-    factors: dict[int, tuple[int, int]],
+    factors: dict[int, tuple[int, ...]],
     numbers: dict[int, dict[int, float]],
     bits: dict[int, int],
     variables: _Variables,
@@ -226,7 +228,9 @@ def _assembled(problem: Problem, sides: Rows, variables: _Variables, bits: list[
         np.arange(len(first) + len(last)) >= len(first),
         cost < 0,
     )
-    blame = 1 + np.bincount(held, minlength=count) + 1e3 * np.abs(cost) / (np.abs(cost).max(initial=0) or 1)
+    blame = (
+        1 + sums(held, np.ones(len(held)), count) + 1e3 * np.abs(cost) / (np.abs(cost).max(initial=0) or 1)
+    )
     return Written(
         model, sides.upper, np.array(variables.lower, float), np.array(variables.upper, float), blame
     )

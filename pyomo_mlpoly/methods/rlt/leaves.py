@@ -52,7 +52,7 @@ class Leaves:
 
     def box(self, lower: Bools | Floats, upper: Bools | Floats) -> tuple[Floats, Floats]:
         """The bounds of the nodes, given those of the variables."""
-        ends = self._literals.point(lower * 1.0), self._literals.point(upper * 1.0)
+        ends = self._literals.point(lower.astype(float)), self._literals.point(upper.astype(float))
         problem = self._problem
         return np.where(self._binary, np.minimum(*ends), problem.lower), np.where(
             self._binary, np.maximum(*ends), problem.upper

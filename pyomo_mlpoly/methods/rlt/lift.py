@@ -117,7 +117,7 @@ class Contraction:
         )
 
     def rows(self, rows: Rows) -> Rows:
-        return rows.substitute(self._entry, (self._entry >= 0) * 1.0, np.zeros(len(self._entry)))
+        return rows.substitute(self._entry, (self._entry >= 0).astype(float), np.zeros(len(self._entry)))
 
     def columns(self, matrix: Floats) -> Floats:
         """The sums of the columns that become one."""

@@ -109,13 +109,13 @@ def _in_variables(problem: Problem) -> Lifted:
     (low, high), binary = node_bounds(problem), binary_nodes(problem)
     is_lifted = ~binary & (np.maximum(-low, high) < 1e9)
     is_lifted &= np.count_nonzero(is_lifted) <= max(_FEW, n // 2)
-    size = 1 + n + np.count_nonzero(is_lifted)
+    size = 1 + n + int(np.count_nonzero(is_lifted))
     slot, line, column = layout(size, False)
     # Each node is shift + scale * x[at].
     at, scale, shift = (
         np.where(literals.sign != 0, literals.variable + 1, 0),
-        literals.sign * 1.0,
-        literals.shift * 1.0,
+        literals.sign.astype(float),
+        literals.shift.astype(float),
     )
     at[is_lifted], scale[is_lifted], shift[is_lifted] = (
         np.arange(n + 1, size),

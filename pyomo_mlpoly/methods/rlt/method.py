@@ -60,5 +60,6 @@ class LiftedBound(Method):
         for work in Tree(
             self.NAME, task.record, task.control, explorer, explorer.root(task.record.bound)
         ).steps():
-            task.record.relaxed = explorer.relaxed
+            if explorer.relaxed is not None:
+                task.record.relaxed[self.NAME], explorer.relaxed = explorer.relaxed, None
             yield work

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -37,7 +38,7 @@ class Iterate:
         costs = np.abs(lift.cost[lift.upper & ~lift.lower])
         unit = 10 * float(costs.sum()) / lift.size**2 or 1.0
         return Iterate(
-            lift.lower * 1.0,
+            lift.lower.astype(float),
             np.zeros((lift.size,) * 2, np.float32),
             Rows.empty(),
             np.zeros(0),
@@ -88,7 +89,7 @@ class Splitting:
 
     def advanced(self, lift: Lift, start: Iterate, steps: int, *, precise: bool = False) -> Iterate:
         slot, project, cuts, penalty = self._slot, KERNELS.load().project, start.cuts, start.penalty
-        kind = np.float64 if precise else np.float32
+        kind: Any = np.float64 if precise else np.float32
         basis, scale, shift = (
             None if self._basis is None else self._basis.astype(kind),
             self._scale.astype(kind),
@@ -122,7 +123,7 @@ class Splitting:
             )
             matrix = entries.astype(kind)[slot] * scale
             dual += STRIDE * (matrix - inside)
-        ratio = BALANCE * float(np.linalg.norm(dual) / max(np.linalg.norm(matrix - shift), 1))
+        ratio = BALANCE * float(np.linalg.norm(dual) / max(float(np.linalg.norm(matrix - shift)), 1.0))
         change = min(max(ratio, 0.5), 2) ** 0.5 if 1e-4 < penalty * ratio < 1e4 else 1
         return Iterate(entries, dual * scale * penalty, cuts, push * penalty, penalty * change, start.unit)
 
@@ -157,7 +158,7 @@ class Splitting:
 
     def _gathered(self, matrix: Floats) -> Floats:
         """The derivative of the product of this matrix and the scaled Y by each entry."""
-        return np.bincount(self._slot.ravel(), (matrix * self._scale).ravel())
+        return np.bincount(self._slot.ravel(), (matrix * self._scale).ravel()).astype(float, copy=False)
 
 
 def _positive_root(matrix: Floats, basis: Floats | None) -> Floats:

@@ -63,7 +63,7 @@ class TableExplorer:
             self._labels,
             node.state,
         )
-        messages, alive, points, work = messages.copy(), alive.copy(), [], 0.0
+        messages, alive, points, work = messages.copy(), alive.copy(), list[Floats](), 0.0
         rise, chosen, regret = (
             np.empty(len(alive)),
             np.empty(len(labels.sizes), np.int64),

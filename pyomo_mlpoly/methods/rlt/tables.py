@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pyomo_mlpoly.core.arrays import Floats, Ints, gather, owners, starts_of
+from pyomo_mlpoly.core.arrays import Bools, Floats, Ints, gather, owners, starts_of
 from pyomo_mlpoly.core.problem import Problem
 from pyomo_mlpoly.core.rows import Rows
 from pyomo_mlpoly.methods.rlt.table_kernels import Network
@@ -26,8 +26,8 @@ class _Ends(NamedTuple):
     group: Ints
     data_at: Ints
     width: Ints
-    earlier: Ints
-    later: Ints
+    earlier: Ints | Bools
+    later: Ints | Bools
 
 
 def fits(problem: Problem, memory: float) -> bool:

@@ -20,6 +20,7 @@ from pyomo_mlpoly.core.problem import Problem
 from pyomo_mlpoly.core.result import Result, Status
 from pyomo_mlpoly.kernels import stop_compiling_at_exit
 from pyomo_mlpoly.modeling.solve.digits import audited
+from pyomo_mlpoly.modeling.solve.interval_bound import with_interval_bound
 from pyomo_mlpoly.modeling.solve.log import Log, model_size
 from pyomo_mlpoly.modeling.solve.present import present_solution
 from pyomo_mlpoly.modeling.solve.routes import Route, route_for, sense_of
@@ -159,7 +160,7 @@ def _answer(model: Any, route: Route, request: Request, control: Control) -> Ans
         return request.users_values(values_of(compiled, point))
 
     wishes = wishes_of(config, problem, compiled.sign, request.started, lambda x: value_reader(users(x)))
-    result = watched(problem, distinct, search, control, wishes)
+    result = with_interval_bound(model, compiled, watched(problem, distinct, search, control, wishes))
     for objective, nodes in result.others if compiled.blurred else ():
         audited(compiled, Result(Status.FEASIBLE, nodes, objective), control)
     log.close(result)

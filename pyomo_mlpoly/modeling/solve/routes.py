@@ -60,7 +60,8 @@ def route_for(model: Any, backend: str | None, config: ConfigDict, control: Cont
         if backend:
             families = DEFAULT_FAMILIES if config.cuts else ()
             return solving(control, written=written, backend=Backend(backend, families, compiled.formulation))
-        if compiled.lifting.digits and not compiled.added and registry.available("scip"):
+        suits_scip = compiled.lifting.digits and not compiled.added and compiled.functions <= {"abs", "/"}
+        if suits_scip and registry.available("scip"):
             written = replace(written, scip=partial(_beside, model, compiled, config))
         control = replace(control, memory=config.memory_limit, executor=config.executor)
         return solving(control, written=written, method=config.method)

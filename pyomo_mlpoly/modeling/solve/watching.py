@@ -90,6 +90,7 @@ def discrete_nodes(compiled: Compiled, is_auxiliary: Callable[[Any], bool]) -> I
     column, is_own = compiled.lifting.column, compiled.problem.integer.copy()
     is_own &= np.array([not (item is None or is_auxiliary(item)) for item in compiled.variables], bool)
     is_own[[column[(bit,)] for digits in compiled.lifting.digits for bit in digits.bits]] = False
+    is_own[[column[(atom,)] for atom in compiled.lifting.defined]] = False
     return np.flatnonzero(is_own)
 
 
