@@ -1,0 +1,1 @@
+"""A tree on the bound of a convex quadratic program."""
