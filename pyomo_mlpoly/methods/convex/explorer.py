@@ -12,7 +12,7 @@ import numpy as np
 from pyomo_mlpoly.core.arrays import Floats
 from pyomo_mlpoly.core.open_nodes import Node
 from pyomo_mlpoly.kernels import Kernels
-from pyomo_mlpoly.kernels.marks import Bytes, Matrix
+from pyomo_mlpoly.kernels.marks import Bytes
 from pyomo_mlpoly.methods.convex import kernels
 from pyomo_mlpoly.methods.convex.diagonals import cubic_work
 from pyomo_mlpoly.methods.convex.kernels import NODES, TOP, VALUE, WORK, Model, Stack
@@ -26,7 +26,7 @@ KERNELS = Kernels(kernels.__name__)
 _CALL = 0.004
 # Each open node that a search leaves starts from the root's tableau again. So a search lasts at least this
 # long, and as long as this many pivots for each constraint of the whole tableau.
-_SLICE, _PIVOTS_A_SLICE, _ENTRY_SECONDS = 0.02, 40, 2.5e-10
+_SLICE, _PIVOTS_A_SLICE, _ENTRY_SECONDS = 0.02, 40, 1.25e-10
 # A search has room for this many open nodes, and for tableaus of this many entries in all.
 _LEVELS, _POOL = 128, 3_000_000
 _STARTING_SECONDS = 1e-4
@@ -52,7 +52,7 @@ class Explorer:
     """The model with the state of its root, as in ``Stack``."""
 
     model: Model
-    tableau: Matrix
+    tableau: Floats
     side: Bytes
     value: Floats
     price: Floats
@@ -96,9 +96,9 @@ class Explorer:
 
     def stack(self, node: Node, levels: int = _LEVELS) -> Stack:
         """A stack that holds this node alone, with the root's tableau."""
-        size, n = len(self.value), len(self.x)
+        size, n, entries = len(self.value), len(self.x), len(self.tableau)
         stack = Stack(
-            np.empty(max(min(levels * size**2, _POOL), 4 * size**2)),
+            np.empty(max(min(levels * entries, _POOL), 8 * entries)),
             np.zeros(levels, np.int64),
             np.full(levels, size, np.int64),
             np.empty((levels, size), np.int64),
@@ -114,9 +114,10 @@ class Explorer:
             np.zeros(n),
             np.zeros(n),
             np.zeros(size),
+            np.zeros(size),
             np.zeros(size, np.int64),
         )
-        stack.pool[: size**2], stack.kept[0], stack.side[0] = self.tableau.ravel(), np.arange(size), self.side
+        stack.pool[:entries], stack.kept[0], stack.side[0] = self.tableau, np.arange(size), self.side
         stack.value[0], stack.price[0] = self.value, self.price
         stack.lower[0], stack.upper[0] = self.lower, self.upper
         stack.lower[0, :n], stack.upper[0, :n] = node.state.lower, node.state.upper
@@ -127,16 +128,15 @@ def solved(relaxation: Relaxation) -> Generator[float, None, Explorer]:
     """Steps that solve the relaxation's root."""
     (model, tableau), region = relaxation.model(), relaxation.region
     yield 2 * cubic_work(len(model.linear)) + cubic_work(len(tableau)) / 4
-    x = np.clip(0.0, region.lower, region.upper)
+    triangle, x = tableau[np.tri(len(tableau), dtype=bool)], np.clip(0.0, region.lower, region.upper)
     value = np.concatenate((x, model.rows @ x))
     price = np.concatenate((model.hessian @ x + model.linear, np.zeros(len(model.rows))))
     limits = np.append(region.lower, region.rows.lower), np.append(region.upper, region.rows.upper)
-    start = Explorer(model, tableau, np.zeros(len(value), np.int8), value, price, *limits)
+    start = Explorer(model, triangle, np.zeros(len(value), np.int8), value, price, *limits)
     stack, outcome = start.stack(start.root(), 2), kernels.PAUSED
     while outcome == kernels.PAUSED:
         before = float(stack.figures[WORK])
         outcome = KERNELS.load().search(model, stack, math.inf, before + _CALL, kernels.RELAX)
         yield float(stack.figures[WORK]) - before + _STARTING_SECONDS
-    tableau = stack.pool[: tableau.size].reshape(tableau.shape).copy()
-    state = stack.side[0], stack.value[0], stack.price[0]
-    return Explorer(model, tableau, *state, *limits, float(stack.bound[0]))
+    state = stack.pool[: len(triangle)].copy(), stack.side[0], stack.value[0], stack.price[0]
+    return Explorer(model, *state, *limits, float(stack.bound[0]))

@@ -46,6 +46,7 @@ class Model(NamedTuple):
         rounding: The relative error of a sum.
         slack: The violation of each constraint that is not worth a pivot.
         least_pivot: The diagonal entry below which a constraint depends on the active ones.
+        power: How much it counts in branching that a value is far from whole.
     """
 
     hessian: Matrix
@@ -59,12 +60,13 @@ class Model(NamedTuple):
     rounding: float
     slack: Floats
     least_pivot: Floats
+    power: int
 
 
 class Stack(NamedTuple):
     """The open nodes, one to a level, and room for the work on the top one.
 
-    A node's tableau is ``size`` squared entries of ``pool`` from ``start``, and ``kept`` names its lines.
+    A node's tableau has ``size`` lines, which ``kept`` names. Its lower triangle is in ``pool`` from ``start``.
     Each constraint has a ``value``, a ``price`` (its multiplier), two limits, and a ``side``: 1 if it is held
     at the lower limit, -1 at the upper, and else 0.
     """
@@ -85,41 +87,58 @@ class Stack(NamedTuple):
     doubt: Floats
     gain: Floats
     line: Floats
+    ray: Floats
     places: Ints
 
 
 @helper
+def _triangle(size: int) -> int:
+    return size * (size + 1) >> 1
+
+
+@helper
 def _diagonal(s: Stack, top: int, place: int) -> float:
-    return s.pool[s.start[top] + place * (s.size[top] + 1)]
+    return s.pool[s.start[top] + _triangle(place) + place]
+
+
+@helper
+def _load(s: Stack, top: int, place: int) -> None:
+    """Put one whole line of the tableau into ``line``."""
+    line, tableau = s.line, s.pool[s.start[top] :]
+    own, at = tableau[_triangle(place) :], _triangle(place) + place
+    for i in range(place):
+        line[i] = own[i]
+    for i in range(place, s.size[top]):
+        line[i], at = tableau[at], at + i + 1
 
 
 @helper
 def _sweep(s: Stack, top: int, place: int, side: int) -> None:
     """Make a constraint active on this side, or inactive."""
+    _load(s, top, place)
     size, line, tableau = s.size[top], s.line, s.pool[s.start[top] :]
-    own = tableau[place * size :]
-    inverse = 1 / own[place]
-    for i in range(size):
-        line[i] = own[i]
+    inverse = 1 / line[place]
     scale = inverse if side else -inverse
     for i in range(size):
-        if line[i] != 0:
-            other, factor = tableau[i * size :], line[i] * inverse
-            for j in range(size):
+        other, factor = tableau[_triangle(i) :], line[i] * inverse
+        if factor != 0:
+            for j in range(i + 1):
                 other[j] -= factor * line[j]
+        if i > place:
             other[place] = line[i] * scale
-    for i in range(size):
+    own = tableau[_triangle(place) :]
+    for i in range(place):
         own[i] = line[i] * scale
     own[place] = -inverse
     s.side[top, s.kept[top, place]] = side
-    s.figures[WORK] += _ENTRY_SECONDS * size * size + _ITEM_SECONDS * size
+    s.figures[WORK] += _ENTRY_SECONDS * _triangle(size) + _ITEM_SECONDS * size
     s.counts[_PIVOTS] += 1
 
 
 @helper
 def _move(s: Stack, top: int, place: int, step: float) -> None:
-    """Change the price of an inactive constraint, or the value of an active one. All else follows."""
-    line = s.pool[s.start[top] + place * s.size[top] :]
+    """Change the price of an inactive constraint, or the value of an active one, whose line is loaded."""
+    line = s.line
     for i in range(s.size[top]):
         k = s.kept[top, i]
         if s.side[top, k]:
@@ -142,6 +161,7 @@ def _repair(s: Stack, top: int) -> None:
             limit = s.lower[top, k] if s.side[top, k] > 0 else s.upper[top, k]
             step = limit - s.value[top, k] if s.side[top, k] else -s.price[top, k]
             if step != 0:
+                _load(s, top, i)
                 _move(s, top, i, step)
                 if s.side[top, k]:
                     s.value[top, k] = limit
@@ -218,7 +238,7 @@ def _confirmed(m: Model, s: Stack, top: int, prices: Floats, weight: float) -> f
         s.gain[j] = 0.0 if low == x[j] == high else _gain(m, s, j, x[j], low, high, weight)
         total += s.gain[j]
         error += doubt[j] * abs(x[j]) + m.rounding * abs(s.gain[j])
-    s.figures[WORK] += _ENTRY_SECONDS * n * passes + 2 * _ITEM_SECONDS * n
+    s.figures[WORK] += _ENTRY_SECONDS * n * passes + _ITEM_SECONDS * n
     return total - error if total - error < np.inf else -np.inf
 
 
@@ -240,7 +260,7 @@ def _most_violated(m: Model, s: Stack, top: int) -> int:
 @helper
 def _first_released(m: Model, s: Stack, top: int, place: int, side: int, step: float) -> tuple[int, float]:
     """The active constraint whose price reaches 0 first within this step, or -1, and the step to there."""
-    line, first, least = s.pool[s.start[top] + place * s.size[top] :], -1, m.least_pivot[s.kept[top, place]]
+    line, first, least = s.line, -1, m.least_pivot[s.kept[top, place]]
     for i in range(s.size[top]):
         k = s.kept[top, i]
         rate, room = side * s.side[top, k] * line[i], max(s.side[top, k] * s.price[top, k], 0.0)
@@ -253,7 +273,7 @@ def _first_released(m: Model, s: Stack, top: int, place: int, side: int, step: f
 @helper
 def _along_ray(m: Model, s: Stack, top: int, place: int, side: int, excess: float, cutoff: float) -> None:
     """Raise the bound of a node in which nothing can be released to let this constraint hold."""
-    line, ray = s.pool[s.start[top] + place * s.size[top] :], s.line
+    line, ray = s.line, s.ray
     for k in range(len(ray)):
         ray[k] = 0.0
     for i in range(s.size[top]):
@@ -286,7 +306,8 @@ def _solve(m: Model, s: Stack, top: int, cutoff: float, work: float) -> int:
         side = 1 if s.value[top, k] < s.lower[top, k] else -1
         limit = s.lower[top, k] if side > 0 else s.upper[top, k]
         while not s.side[top, k]:
-            excess, pivot = side * (limit - s.value[top, k]), _diagonal(s, top, place)
+            _load(s, top, place)
+            excess, pivot = side * (limit - s.value[top, k]), s.line[place]
             whole_step = excess / pivot if pivot > m.least_pivot[k] else np.inf
             first, step = _first_released(m, s, top, place, side, whole_step)
             if not step < np.inf:
@@ -350,7 +371,7 @@ def _choice(m: Model, s: Stack, top: int) -> tuple[int, bool]:
         if j < len(m.linear) and m.integer[j] and s.lower[top, j] < s.upper[top, j]:
             share = s.value[top, j] - np.floor(s.value[top, j])
             if min(share, 1 - share) > INTEGRALITY:
-                score = share * (1 - share) / max(_diagonal(s, top, i), m.least_pivot[j])
+                score = (share * (1 - share)) ** m.power / max(_diagonal(s, top, i), m.least_pivot[j])
                 if score > most or not is_fractional:
                     best, most, is_fractional = j, score, True
             elif not is_fractional:
@@ -372,16 +393,16 @@ def _branch(m: Model, s: Stack, top: int, j: int) -> None:
         if k >= len(m.linear) or not (s.side[top, k] and s.lower[top, k] == s.upper[top, k]):
             s.places[size], s.kept[new, size] = i, k
             size += 1
-    s.start[new], s.size[new], s.bound[new] = s.start[top] + s.size[top] ** 2, size, s.bound[top]
+    s.start[new], s.size[new], s.bound[new] = s.start[top] + _triangle(s.size[top]), size, s.bound[top]
     for i in range(size):
-        source, target = s.pool[s.start[top] + s.places[i] * s.size[top] :], s.pool[s.start[new] + i * size :]
-        for place in range(size):
+        source, target = s.pool[s.start[top] + _triangle(s.places[i]) :], s.pool[s.start[new] + _triangle(i) :]
+        for place in range(i + 1):
             target[place] = source[np.uint64(s.places[place])]
     x = s.value[top, j]
     split = min(max(np.floor(x), s.lower[top, j]), s.upper[top, j] - 1)
     below, above = (new, top) if x - split < 0.5 else (top, new)
     s.upper[below, j], s.lower[above, j] = split, split + 1
-    s.figures[WORK] += 2 * _ENTRY_SECONDS * size * size + 2 * _ITEM_SECONDS * len(m.slack)
+    s.figures[WORK] += 2 * _ENTRY_SECONDS * _triangle(size) + _ITEM_SECONDS * len(m.slack)
 
 
 @helper
@@ -401,7 +422,7 @@ def search(m: Model, s: Stack, cutoff: float, work: float, purpose: int) -> int:
     counts, figures = s.counts, s.figures
     while counts[TOP] >= 0:
         top = counts[TOP]
-        if top + 1 == len(s.bound) or s.start[top] + 2 * s.size[top] ** 2 > len(s.pool):
+        if top + 1 == len(s.bound) or s.start[top] + 2 * _triangle(s.size[top]) > len(s.pool):
             return FULL
         outcome, bound = _CUT_OFF, -np.inf
         if s.bound[top] < cutoff:
@@ -428,7 +449,7 @@ def search(m: Model, s: Stack, cutoff: float, work: float, purpose: int) -> int:
         if not is_open:
             counts[TOP] -= 1
             continue
-        is_lost = outcome != SOLVED and cutoff == np.inf and not _is_boxed(m, s, top)
+        is_lost = (bound == -np.inf or (outcome != SOLVED and cutoff == np.inf)) and not _is_boxed(m, s, top)
         if j < 0 or is_lost or not abs(s.value[top, j]) < _LARGEST_SPLIT:
             counts[TOP] -= 1
             return LEAF

@@ -6,12 +6,15 @@ import math
 from collections.abc import Callable, Generator
 from contextlib import closing
 
+import numpy as np
+
 from pyomo_mlpoly.core.arrays import Floats
 from pyomo_mlpoly.core.result import Infeasible
 from pyomo_mlpoly.methods.convex.diagonals import cubic_work
 from pyomo_mlpoly.methods.convex.explorer import KERNELS, Explorer, Finding, solved
 from pyomo_mlpoly.methods.convex.relaxation import Relaxation
 from pyomo_mlpoly.methods.convex.strengthening import with_best_diagonal, with_perspective
+from pyomo_mlpoly.search.annealing.annealer import first_points
 from pyomo_mlpoly.search.protocol import Method, Steps, Task
 from pyomo_mlpoly.search.record import Record
 from pyomo_mlpoly.search.tree import Tree
@@ -43,6 +46,9 @@ class Convex(Method):
         """Search on the plain bound for a while, and then on the strongest."""
         yield from self.needing(KERNELS)
         plain = yield from solved(relaxation.evened())
+        if self.task.record.witness is None:
+            for x in (np.zeros(program.n), np.nan_to_num(plain.x)):
+                self.task.record.offer(self.NAME, program.point(x))
         with closing(self._tree(plain, program)) as tree:
             end = self.spent + _PLAIN_TRIAL * cubic_work(program.n) * relaxation.is_nearly_convex
             for work in tree:
@@ -51,7 +57,12 @@ class Convex(Method):
                     break
             else:
                 return
-            strongest = yield from strengthened(relaxation, plain)
+            strongest = plain
+            if relaxation.two_valued.all() and self.task.problem.cost.any():
+                yield from first_points(self)
+            # Where binaries are convex as they stand, another diagonal raises the root but not the deep nodes.
+            if not (relaxation.two_valued.all() and relaxation.is_nearly_convex):
+                strongest = yield from strengthened(relaxation, plain)
             yield from tree if strongest is plain else self._tree(strongest, program)
 
     def _tree(self, explorer: Explorer, program: QuadraticProgram) -> Steps:

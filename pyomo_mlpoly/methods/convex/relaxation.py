@@ -29,6 +29,8 @@ _PENALTIES = (1.0, 30.0, 1e3)
 _DEFINITE = 1e-6
 # A constraint's violation counts from this share of its size, and its pivot from this share of its first.
 _SLACK, _PIVOT = 1e-10, 1e-12
+# Beside continuous variables, the tableau overrates what branching on a nearly whole value will bring.
+_MIXED_POWER = 3
 _LARGEST = 1e100
 
 
@@ -117,12 +119,15 @@ class Relaxation:
         return self.plus(weight / ((self.rows[chosen] / scale) ** 2).sum(axis=1), forms, forms)
 
     def evened(self) -> Relaxation:
-        """With the same share taken off the diagonal of each two-valued variable, so that it is just convex."""
+        """With the diagonal of the two-valued variables moved evenly, so that it is just convex."""
         chosen = self.two_valued[self.coupled]
         if not chosen.any():
             return self
-        share = even_diagonal(self.scaled, chosen)
-        return self.less_diagonal(self.two_valued & self.coupled, share * self.scale[chosen] ** 2)
+        # Noise in the data's last decimal places is mended more cheaply in the variables' own units.
+        units = (np.where(chosen, 1, self.scale), self.scale)
+        block = self.matrix[:-1, :-1][np.ix_(self.coupled, self.coupled)]
+        diagonals = (even_diagonal(block / np.outer(u, u), chosen) * u[chosen] ** 2 for u in units)
+        return self.less_diagonal(self.two_valued & self.coupled, max(diagonals, key=np.sum))
 
     def on_equations(self) -> Relaxation:
         """With the least weight on the equations that makes it convex and bounded, if there is one."""
@@ -145,7 +150,7 @@ class Relaxation:
             return "the objective is not convex"
         is_open = np.isinf(self.width)
         held = np.ix_(is_open[self.coupled], is_open[self.coupled])
-        if (is_open & ~self.coupled).any() or least_eigenvalue(self.scaled[held]) <= FLAT:
+        if (is_open & ~self.coupled).any() or least_eigenvalue(self.scaled[held]) <= 4 * FLAT:
             return "a variable is bounded neither by the constraints nor by a square in the objective"
         return None
 
@@ -177,6 +182,7 @@ class Relaxation:
             rounding,
             _SLACK * np.abs(constraints * unit).max(axis=1, initial=0),
             np.maximum(_PIVOT * tableau.diagonal(), 1e-300),
+            1 if self.region.integer.all() else _MIXED_POWER,
         )
         return model, tableau
 
@@ -184,9 +190,10 @@ class Relaxation:
         """A diagonal below ``scaled``. The variables without bounds get theirs first, as they need it."""
         is_open, own, values = np.isinf(self.width[self.coupled]), np.zeros(len(self.scale)), self.eigenvalues
         if is_open.any() and not is_open.all():
-            own = is_open * max(even_diagonal(self.scaled, is_open), 0) / 2
+            own = is_open * max(even_diagonal(self.scaled, is_open) / 2, FLAT)
+            own[~is_open] = even_diagonal(self.scaled - np.diag(own), ~is_open)
             values = np.linalg.eigvalsh(self.scaled - np.diag(own))
-        return own + values[0] - 2 * rounding * (np.abs(values).max() + own.max(initial=0))
+        return own + values[0] - 2 * rounding * (np.abs(values).max() + np.abs(own).max(initial=0))
 
     def _proximal(self) -> Floats:
         """The diagonal that makes the matrix safely definite. It changes the steps, and not the bound."""
@@ -196,5 +203,8 @@ class Relaxation:
         usual = float(np.median(swings)) if len(swings) else 0.0
         slopes = np.abs(self.matrix[-1, :-1]) * width
         diagonal = 10 * _DEFINITE * np.maximum(slopes, usual or slopes.max(initial=0) or 1) / width**2
-        diagonal[self.coupled] = max(_DEFINITE * max(values[-1], 1) - values[0], 0) * self.scale**2
+        # So does an integer with a slighter one of its own, at no risk since branching makes it exact.
+        least = (diagonal * self.region.integer - np.abs(self.matrix.diagonal()[:-1]))[self.coupled]
+        share = max(_DEFINITE * max(values[-1], 1) - values[0], 0)
+        diagonal[self.coupled] = np.maximum(share * self.scale**2, least)
         return diagonal

@@ -15,8 +15,8 @@ from pyomo_mlpoly.structure.quadratic_program import switches_of
 _LEAST_ROOM = 1e-6
 # The diagonals are found to this share: of the whole diagonal, and of the matrix's own size.
 _PERSPECTIVE_GAP, _SEMIDEFINITE_GAP = 1e-2, 1e-3
-# The perspective's points move this often, by this share of the way, and not where a binary is this near off.
-_ROUNDS, _PACE, _OFF = 20, 0.5, 1e-6
+# The perspective's points move this often, after which the bound hardly rises.
+_ROUNDS = 15
 # The weight of the equations' squares, with which the diagonal need hardly be convex beside them.
 _PENALTY = 30.0
 
@@ -40,11 +40,9 @@ def with_perspective(relaxation: Relaxation, plain: Explorer) -> Generator[float
     diagonal, unit = shares * relaxation.scale[chosen] ** 2, np.eye(n + 1)
     off = (2 * value - 1)[:, None] * unit[binary] + (1 - value)[:, None] * unit[n]
     best, last, points = plain, plain, np.zeros(len(kept))
-    lower, upper = relaxation.region.lower[variable], relaxation.region.upper[variable]
-    for turn in range(_ROUNDS):
-        on = 1 - off @ np.append(last.x, 1)
-        aim = np.clip(last.x[variable] / np.maximum(on, _OFF), lower, upper)
-        points = np.where(on > _OFF, points + (_PACE if turn else 1) * (aim - points), points)
+    for _ in range(_ROUNDS):
+        # This is about Newton's step on the bound. Going straight to w / (1 - off) would overshoot.
+        points = last.x[variable] + points * np.clip(off @ np.append(last.x, 1), 0, 1)
         other = 2 * unit[variable] + points[:, None] * (off - unit[n])
         trial = relaxation.plus(diagonal * points, off, other)
         if not np.isfinite(trial.matrix).all():

@@ -95,7 +95,7 @@ def _matrices(forms: Sequence[Form], n: int) -> tuple[csr_array, csr_array]:
     starts = starts_of(np.fromiter(map(len, forms), np.int64, len(forms)))
     columns = np.fromiter(chain.from_iterable(forms), np.int64)
     pairs = np.fromiter(chain.from_iterable(chain.from_iterable(map(dict.values, forms))), float)
-    weights, sizes = (csr_array((pairs[at::2].copy(), columns, starts), (len(forms), n + 1)) for at in (0, 1))
+    weights, sizes = (csr_array((pairs[at::2], columns, starts), (len(forms), n + 1), copy=True) for at in (0, 1))
     return weights, sizes
 
 
