@@ -48,7 +48,9 @@ def solve_unlifted(
     run(task, [*methods, ScipBehind(task, scip)] if scip else methods)
     result = control.outcome(record.result())
     is_proved = result.status is Status.OPTIMAL and record.precision.accepts(result.bound, result.objective)
-    is_gap = (control.rel_gap or control.abs_gap) and not record.precision.proves(result.bound, result.objective)
+    is_gap = (control.rel_gap or control.abs_gap) and not record.precision.proves(
+        result.bound, result.objective
+    )
     return replace(result, bound=result.objective) if is_proved and not is_gap else result
 
 

@@ -81,6 +81,8 @@ def _step(matrix: Matrix, way: Matrix, vector: Floats, vector_way: Floats) -> fl
     """A length of at most 1 that keeps the matrix definite and the vector positive with room to spare, or 0."""
     for length in _LENGTHS:
         with suppress(np.linalg.LinAlgError):
-            if (vector + length * vector_way > 0).all() and np.linalg.cholesky(matrix + length * way)[-1, -1] > 0:
+            if (vector + length * vector_way > 0).all() and np.linalg.cholesky(matrix + length * way)[
+                -1, -1
+            ] > 0:
                 return _ROOM * length
     return 0.0

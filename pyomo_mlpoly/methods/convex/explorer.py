@@ -81,7 +81,9 @@ class Explorer:
             elif outcome == kernels.LEAF:
                 lower, upper = stack.lower[top + 1, :n], stack.upper[top + 1, :n]
                 bound = math.inf if (lower == upper).all() else float(stack.bound[top + 1])
-                findings.append(Finding(np.clip(np.nan_to_num(stack.value[top + 1, :n]), lower, upper), bound))
+                findings.append(
+                    Finding(np.clip(np.nan_to_num(stack.value[top + 1, :n]), lower, upper), bound)
+                )
                 figures[WORK] += _STARTING_SECONDS
             goes_on = outcome == kernels.PAUSED or (outcome == kernels.LEAF and figures[VALUE] >= cutoff)
             if not goes_on or (figures[WORK] >= end and stack.counts[NODES]):

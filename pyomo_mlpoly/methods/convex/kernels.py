@@ -395,7 +395,10 @@ def _branch(m: Model, s: Stack, top: int, j: int) -> None:
             size += 1
     s.start[new], s.size[new], s.bound[new] = s.start[top] + _triangle(s.size[top]), size, s.bound[top]
     for i in range(size):
-        source, target = s.pool[s.start[top] + _triangle(s.places[i]) :], s.pool[s.start[new] + _triangle(i) :]
+        source, target = (
+            s.pool[s.start[top] + _triangle(s.places[i]) :],
+            s.pool[s.start[new] + _triangle(i) :],
+        )
         for place in range(i + 1):
             target[place] = source[np.uint64(s.places[place])]
     x = s.value[top, j]

@@ -107,7 +107,9 @@ class Relaxation:
     def less_diagonal(self, chosen: Bools, diagonal: Floats) -> Relaxation:
         """With this much of ``(x - lower) * (x - upper)`` taken off, for some two-valued variables."""
         unit = np.eye(len(chosen))[chosen]
-        left, right = (np.column_stack((unit, -end[chosen])) for end in (self.region.lower, self.region.upper))
+        left, right = (
+            np.column_stack((unit, -end[chosen])) for end in (self.region.lower, self.region.upper)
+        )
         return self.plus(-diagonal, left, right)
 
     def with_equations(self, weight: float) -> Relaxation:

@@ -74,5 +74,7 @@ def with_best_diagonal(relaxation: Relaxation, plain: Explorer) -> Generator[flo
         return plain
     least = least_eigenvalue(matrix)
     gap = _SEMIDEFINITE_GAP * np.linalg.norm(plain.model.hessian) / 8
-    diagonal = yield from largest_diagonal(matrix, np.ones(len(own), bool), np.full(len(own), 1.5 * least), gap)
+    diagonal = yield from largest_diagonal(
+        matrix, np.ones(len(own), bool), np.full(len(own), 1.5 * least), gap
+    )
     return (yield from solved(relaxation.less_diagonal(chosen, 4 * (own + diagonal)[:-1]).evened()))

@@ -52,7 +52,11 @@ def read_quadratic(model: Any, compiled: Compiled, control: Control) -> Quadrati
     reader = _Reader([variables[node] for node in nodes], control)
     try:
         terms = reader.products(0 if objective is None else objective.expr, compiled.sign)
-    except (_NotQuadratic, MlpolyError, ArithmeticError):  # a part without a value may be one that never counts
+    except (
+        _NotQuadratic,
+        MlpolyError,
+        ArithmeticError,
+    ):  # a part without a value may be one that never counts
         return _NOT_QUADRATIC
     weights, lefts, rights = zip(*terms, strict=True)
     weight = np.array(weights, float)
@@ -81,7 +85,11 @@ def _region(problem: Problem, own: Bools, nodes: Ints, n_rows: int) -> Problem |
     shift[np.flatnonzero(own)] = problem.lower[own]
     column[nodes], scale[nodes], shift[nodes] = np.arange(len(nodes)), 1, 0
     complement, source = problem.complements[own[problem.complements[:, 1]]].T
-    column[complement], scale[complement], shift[complement] = column[source], -scale[source], 1 - shift[source]
+    column[complement], scale[complement], shift[complement] = (
+        column[source],
+        -scale[source],
+        1 - shift[source],
+    )
     if not np.isin(rows.columns, np.append(np.flatnonzero(own), complement)).all():
         return None
     domains = problem.lower[nodes], problem.upper[nodes], problem.integer[nodes]
@@ -95,7 +103,9 @@ def _matrices(forms: Sequence[Form], n: int) -> tuple[csr_array, csr_array]:
     starts = starts_of(np.fromiter(map(len, forms), np.int64, len(forms)))
     columns = np.fromiter(chain.from_iterable(forms), np.int64)
     pairs = np.fromiter(chain.from_iterable(chain.from_iterable(map(dict.values, forms))), float)
-    weights, sizes = (csr_array((pairs[at::2], columns, starts), (len(forms), n + 1), copy=True) for at in (0, 1))
+    weights, sizes = (
+        csr_array((pairs[at::2], columns, starts), (len(forms), n + 1), copy=True) for at in (0, 1)
+    )
     return weights, sizes
 
 

@@ -89,7 +89,9 @@ def _read_in_time(model: Any, compiled: Compiled, control: Control) -> Quadratic
         return "the time is up"
 
 
-def _unlifted_route(model: Any, backend: str | None, config: ConfigDict, control: Control, left: str) -> Route:
+def _unlifted_route(
+    model: Any, backend: str | None, config: ConfigDict, control: Control, left: str
+) -> Route:
     """For the convex tree, for SCIP or for both. ``left`` tells of the terms that no lifting makes linear."""
     refusal = _why_not_scip(backend, config)
     may_be_convex = backend is None and config.method in ("auto", "convex")
