@@ -41,7 +41,7 @@ def solve_unlifted(
     """Minimise the program. ``problem`` has its variables and rows, but not its whole objective."""
     own, problem = control.budgeted(), replace(problem, cost=np.zeros_like(problem.cost), offset=0.0)
     record = Record(problem, own, witness, program.value)
-    record.precision, record.bound = Precision(program.terms(), own), -math.inf
+    record.precision, record.bound = Precision(program.terms(), own), program.floor
     record.offer("", start)
     task = Task(problem, own, record, False, lambda part, within, first: solve(part, within, start=first))
     methods: list[Method] = [WrittenConvex(task, lambda: program)]

@@ -32,6 +32,7 @@ class QuadraticProgram:
         error: How far the value may be from the objective's beyond that.
         point: Gives the nodes of the problem that this was made from.
         value: Gives the objective at a completed point of that problem.
+        floor: A bound that the objective's terms give one by one.
     """
 
     region: Problem
@@ -40,6 +41,7 @@ class QuadraticProgram:
     error: float
     point: Callable[[Floats], Floats]
     value: Callable[[Floats], float]
+    floor: float = -np.inf
 
     @property
     def n(self) -> int:
@@ -81,7 +83,9 @@ def program_of(problem: Problem) -> QuadraticProgram:
     matrix = np.zeros((n + 1, n + 1))
     matrix[:n, :n], matrix[n, n] = form.matrix() / 2, form.constant
     matrix[n, :n] = matrix[:n, n] = form.linear / 2
-    rows = problem.rows.substitute(literals.variable, literals.sign * 1.0, literals.shift * 1.0)
+    rows = problem.rows.substitute(
+        literals.variable, literals.sign.astype(float), literals.shift.astype(float)
+    )
     region = region_of(np.zeros(n), np.ones(n), np.ones(n, bool), rows)
     return QuadraticProgram(region, matrix, np.abs(matrix), form.error, literals.point, problem.objective)
 

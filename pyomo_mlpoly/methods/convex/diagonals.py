@@ -78,7 +78,7 @@ def largest_diagonal(
 
 
 def _step(matrix: Matrix, way: Matrix, vector: Floats, vector_way: Floats) -> float:
-    """A length of at most 1 that keeps the matrix definite and the vector positive with room to spare, or 0."""
+    """A length of at most 1 that keeps the matrix definite and the vector positive, or 0."""
     for length in _LENGTHS:
         with suppress(np.linalg.LinAlgError):
             if (vector + length * vector_way > 0).all() and np.linalg.cholesky(matrix + length * way)[

@@ -66,7 +66,7 @@ class Model(NamedTuple):
 class Stack(NamedTuple):
     """The open nodes, one to a level, and room for the work on the top one.
 
-    A node's tableau has ``size`` lines, which ``kept`` names. Its lower triangle is in ``pool`` from ``start``.
+    A node's tableau has ``size`` lines, which ``kept`` names. Its lower half is in ``pool`` from ``start``.
     Each constraint has a ``value``, a ``price`` (its multiplier), two limits, and a ``side``: 1 if it is held
     at the lower limit, -1 at the upper, and else 0.
     """

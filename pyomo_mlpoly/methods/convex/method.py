@@ -22,6 +22,8 @@ from pyomo_mlpoly.structure.quadratic_program import QuadraticProgram, program_o
 
 # The plain tree gets the work of this many factorizations, about what a stronger root costs, before that.
 _PLAIN_TRIAL = 60
+# A bound that has not moved after this much work, as in splitting numbers evenly, is left to other methods.
+_IDLE = 0.3
 
 
 class Convex(Method):
@@ -60,7 +62,7 @@ class Convex(Method):
             strongest = plain
             if relaxation.two_valued.all() and self.task.problem.cost.any():
                 yield from first_points(self)
-            # Where binaries are convex as they stand, another diagonal raises the root but not the deep nodes.
+            # Where binaries are convex as they stand, another diagonal helps the root and not the tree.
             if not (relaxation.two_valued.all() and relaxation.is_nearly_convex):
                 strongest = yield from strengthened(relaxation, plain)
             yield from tree if strongest is plain else self._tree(strongest, program)
@@ -73,7 +75,7 @@ class Convex(Method):
 
 
 class WrittenConvex(Convex):
-    """For the objective as the user wrote it, with its integers, continuous variables and squares of binaries.
+    """For the objective as the user wrote it, with its own variables and the squares of its binaries.
 
     ``read`` gives that program, or says why there is none.
     """
@@ -91,8 +93,15 @@ class WrittenConvex(Convex):
         except Infeasible:
             self.task.record.conclude(self.NAME)
             return
-        if not isinstance(relaxation, str):
-            yield from self.search(relaxation, program)
+        if isinstance(relaxation, str):
+            return
+        record, has_rivals = self.task.record, self.task.problem.cost.any() and not self.task.forced
+        first = record.bound
+        with closing(self.search(relaxation, program)) as steps:
+            for work in steps:
+                yield work
+                if has_rivals and self.spent > _IDLE and record.bound <= first:
+                    return
 
 
 def convexified(program: QuadraticProgram) -> Relaxation | str:

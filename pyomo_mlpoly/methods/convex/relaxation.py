@@ -31,12 +31,13 @@ _DEFINITE = 1e-6
 _SLACK, _PIVOT = 1e-10, 1e-12
 # Beside continuous variables, the tableau overrates what branching on a nearly whole value will bring.
 _MIXED_POWER = 3
-_LARGEST = 1e100
+# A bound beyond the first of these is as good as none, and a coefficient beyond the second may overflow.
+_FARTHEST, _LARGEST = 1e15, 1e100
 
 
 @dataclass(frozen=True, eq=False)
 class Relaxation:
-    """An objective as in ``QuadraticProgram``, over a region whose rows are widened as far as they must be."""
+    """An objective as in ``QuadraticProgram``, over a region whose rows have their allowance."""
 
     region: Problem
     rows: Matrix
@@ -52,6 +53,10 @@ class Relaxation:
         # A continuous variable keeps its own bounds, since a row and a bound just beside it are degenerate.
         lower = np.where(region.integer | np.isinf(region.lower), lower, region.lower)
         upper = np.where(region.integer | np.isinf(region.upper), upper, region.upper)
+        lower, upper = (
+            np.where(lower < -_FARTHEST, -np.inf, lower),
+            np.where(upper > _FARTHEST, np.inf, upper),
+        )
         region = replace(region, lower=lower, upper=upper)
         plain, reach = plain_rows(region), np.maximum(-lower, upper)
         widened = plain.widened(plain.rows.size(np.where(np.isfinite(reach), np.maximum(reach, 1), 1)))
@@ -79,7 +84,7 @@ class Relaxation:
 
     @cached_property
     def scale(self) -> Floats:
-        """For each coupled variable, the root of its diagonal entry, or of its largest if that is no guide."""
+        """For each coupled variable, the root of its diagonal entry, or else of its largest."""
         block = self.matrix[:-1, :-1][np.ix_(self.coupled, self.coupled)]
         diagonal, largest = block.diagonal(), np.abs(block).max(axis=1, initial=0)
         return np.sqrt(np.where(diagonal > FLAT * largest, diagonal, largest))
@@ -91,7 +96,7 @@ class Relaxation:
 
     @cached_property
     def eigenvalues(self) -> Floats:
-        return np.linalg.eigvalsh(self.scaled) if self.coupled.any() else np.ones(1)
+        return np.linalg.eigvalsh(self.scaled).astype(float) if self.coupled.any() else np.ones(1)
 
     @property
     def is_nearly_convex(self) -> bool:
@@ -194,12 +199,15 @@ class Relaxation:
         if is_open.any() and not is_open.all():
             own = is_open * max(even_diagonal(self.scaled, is_open) / 2, FLAT)
             own[~is_open] = even_diagonal(self.scaled - np.diag(own), ~is_open)
-            values = np.linalg.eigvalsh(self.scaled - np.diag(own))
+            values = np.linalg.eigvalsh(self.scaled - np.diag(own)).astype(float)
         return own + values[0] - 2 * rounding * (np.abs(values).max() + np.abs(own).max(initial=0))
 
     def _proximal(self) -> Floats:
         """The diagonal that makes the matrix safely definite. It changes the steps, and not the bound."""
-        values, width = self.eigenvalues, np.where((self.width > 0) & (self.width < np.inf), self.width, 1)
+        values, width = (
+            self.eigenvalues,
+            np.where((self.width > 1 / _FARTHEST) & (self.width < np.inf), self.width, 1),
+        )
         # A variable in no product gets a curvature that is as slight beside the objective's usual terms.
         swings = (self.scale * np.minimum(width[self.coupled], 1)) ** 2
         usual = float(np.median(swings)) if len(swings) else 0.0

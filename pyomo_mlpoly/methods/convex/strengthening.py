@@ -32,7 +32,7 @@ def with_perspective(relaxation: Relaxation, plain: Explorer) -> Generator[float
     kept = kept[np.argsort(switches.variable[kept])]
     if not len(kept) or relaxation.eigenvalues[0] < _LEAST_ROOM:
         return plain
-    variable, binary, value = (column[kept] for column in switches)
+    variable, binary, value = switches.variable[kept], switches.binary[kept], switches.off[kept]
     chosen = np.isin(np.flatnonzero(coupled), variable)
     start = np.full(len(kept), relaxation.eigenvalues[0] / 2)
     gap = _PERSPECTIVE_GAP * start.sum()

@@ -8,10 +8,12 @@ from itertools import chain
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from pyomo.core.expr import MonomialTermExpression
 
 from pyomo_mlpoly.core.arrays import Bools, Floats, Ints, starts_of
 from pyomo_mlpoly.core.control import Control
 from pyomo_mlpoly.core.problem import Problem
+from pyomo_mlpoly.core.tolerances import COMPUTED
 from pyomo_mlpoly.errors import MlpolyError
 from pyomo_mlpoly.modeling.expand.pacing import STRIDE
 from pyomo_mlpoly.modeling.expand.polynomials import number
@@ -24,7 +26,7 @@ if TYPE_CHECKING:
     from scipy.sparse import csr_array
 
 Form = dict[int, tuple[float, float]]
-"""A linear expression: for each variable, and for the constant, its weight and the sum of its terms' sizes."""
+"""A linear expression: for each variable and the constant, its weight and the sum of its terms' sizes."""
 
 _NOT_QUADRATIC = "the objective is not quadratic"
 # A named Expression counts each time that it is used, so nested ones can make a small model endless.
@@ -75,7 +77,43 @@ def read_quadratic(model: Any, compiled: Compiled, control: Control) -> Quadrati
         x = np.append(full[nodes], 1)
         return math.fsum((weight * (left @ x) * (right @ x)).tolist())
 
-    return QuadraticProgram(region, (matrix + matrix.T) / 2, (sizes + sizes.T) / 2, 0.0, point, value)
+    floor = _floor(terms, [*region.lower.tolist(), 1.0], [*region.upper.tolist(), 1.0])
+    return QuadraticProgram(region, (matrix + matrix.T) / 2, (sizes + sizes.T) / 2, 0.0, point, value, floor)
+
+
+def may_have_square(node: Any) -> bool:
+    """Whether the expression may multiply a variable by itself. This is far quicker than reading it."""
+    waiting, seen = [node], set()
+    while waiting:
+        kind = kind_of(node := waiting.pop())
+        if kind is Kind.PRODUCT:
+            left, right = (
+                part.args[1] if type(part) is MonomialTermExpression else part for part in node.args
+            )
+            kinds = kind_of(left), kind_of(right)
+            if Kind.CONSTANT in kinds:
+                waiting += left, right
+            elif left is right or kinds != (Kind.VARIABLE, Kind.VARIABLE):
+                return True
+        elif kind is Kind.POWER:
+            return True
+        elif kind not in (Kind.CONSTANT, Kind.VARIABLE) and id(node) not in seen:
+            seen.add(id(node))
+            waiting += node.args
+    return False
+
+
+def _floor(terms: Sequence[tuple[float, Form, Form]], lower: list[float], upper: list[float]) -> float:
+    """The least of the linear terms over the bounds, if all the other terms are squares."""
+    ends, one = [], {len(lower) - 1: (1.0, 1.0)}
+    for weight, left, right in terms:
+        if right == one:
+            slopes = ((j, weight * own) for j, (own, _) in left.items())
+            ends += [slope * (lower[j] if slope > 0 else upper[j]) for j, slope in slopes if slope]
+        elif left != right or weight < 0:
+            return -math.inf
+    floor = sum(ends) - COMPUTED * sum(map(abs, ends))
+    return floor if math.isfinite(floor) else -math.inf
 
 
 def _region(problem: Problem, own: Bools, nodes: Ints, n_rows: int) -> Problem | None:

@@ -24,12 +24,12 @@ from pyomo_mlpoly.methods.convex.method import why_not_convex
 from pyomo_mlpoly.methods.scip import ScipSearch
 from pyomo_mlpoly.modeling.solve.compiler import Compiled, NotLinearError, compile_model
 from pyomo_mlpoly.modeling.solve.digits import objective_blur
-from pyomo_mlpoly.modeling.solve.quadratic import read_quadratic
+from pyomo_mlpoly.modeling.solve.quadratic import may_have_square, read_quadratic
 from pyomo_mlpoly.modeling.solve.values import objective_of, point_of, values_of
 from pyomo_mlpoly.presolve.square_forms import floor_of
 from pyomo_mlpoly.solving.automatic import Written, solve
 from pyomo_mlpoly.solving.convex import solve_unlifted
-from pyomo_mlpoly.structure.quadratic_program import QuadraticProgram
+from pyomo_mlpoly.structure.quadratic_program import QuadraticProgram, why_too_large
 
 # Reading a model again for SCIP, for each of its columns.
 _READING_SECONDS = 1e-5
@@ -69,7 +69,7 @@ def route_for(model: Any, backend: str | None, config: ConfigDict, control: Cont
         if compiled.lifting.digits and not compiled.added and registry.available("scip"):
             written = replace(written, scip=partial(_beside, model, compiled, config))
         if config.method == "convex" or _may_be_quadratic(compiled.problem):
-            written = replace(written, quadratic=partial(_read_in_time, model, compiled, control))
+            written = replace(written, quadratic=partial(_read_in_time, model, compiled, config, control))
         control = replace(control, memory=config.memory_limit, executor=config.executor)
         return solving(control, written=written, method=config.method)
 
@@ -82,7 +82,13 @@ def _may_be_quadratic(problem: Problem) -> bool:
     return len(sizes) > 0 and sizes.max() == 2
 
 
-def _read_in_time(model: Any, compiled: Compiled, control: Control) -> QuadraticProgram | str:
+def _read_in_time(
+    model: Any, compiled: Compiled, config: ConfigDict, control: Control
+) -> QuadraticProgram | str:
+    if config.method == "auto" and not compiled.lifting.digits:
+        reason = why_too_large(len(compiled.variables) // 2, 0)  # half of the nodes may be complements
+        if reason or not may_have_square(objective_of(model).expr):
+            return reason or "the objective is not convex"
     try:
         return read_quadratic(model, compiled, control)
     except StoppedError:

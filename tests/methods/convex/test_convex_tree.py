@@ -2,7 +2,6 @@
 
 import itertools
 import math
-import warnings
 
 import numpy as np
 import pyomo.environ as pyo
@@ -104,11 +103,11 @@ def test_a_diagonal_makes_any_objective_in_binaries_convex(seed):
 
 def test_the_best_diagonal_of_a_pentagon_is_its_least_eigenvalue():
     pentagon = np.roll(np.eye(5), 1, 0) + np.roll(np.eye(5), -1, 0)
-    steps = largest_diagonal(pentagon, np.ones(5, bool), -np.arange(3.0, 8), 1e-6)
-    with pytest.raises(StopIteration) as end:
-        while True:
-            next(steps)
-    assert end.value.value.sum() == pytest.approx(5 * 2 * math.cos(4 * math.pi / 5), abs=1e-5)
+
+    def steps():
+        yield (yield from largest_diagonal(pentagon, np.ones(5, bool), -np.arange(3.0, 8), 1e-6))
+
+    assert list(steps())[-1].sum() == pytest.approx(5 * 2 * math.cos(4 * math.pi / 5), abs=1e-5)
 
 
 def test_params_fixed_variables_and_named_expressions_count_with_their_present_values():
@@ -143,9 +142,7 @@ def test_a_time_limit_leaves_a_valid_bound():
     rng = np.random.default_rng(0)
     matrix, planted = rng.normal(size=(12, 60)), rng.integers(0, 2, 60)
     model = least_squares(matrix, matrix @ planted, domain=pyo.Binary)
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")
-        assert solve(model, timelimit=0.2).problem.lower_bound <= 1e-9
+    assert solve(model, timelimit=0.2).problem.lower_bound <= 1e-9
 
 
 @pytest.mark.parametrize(
