@@ -13,6 +13,7 @@ from pyomo_mlpoly.core.control import Control
 from pyomo_mlpoly.core.precision import Precision
 from pyomo_mlpoly.core.problem import Problem
 from pyomo_mlpoly.core.result import Infeasible, Result, Status
+from pyomo_mlpoly.core.tolerances import ROUNDING
 from pyomo_mlpoly.errors import MlpolyError
 from pyomo_mlpoly.methods.convex.explorer import Explorer, solved
 from pyomo_mlpoly.methods.convex.method import WrittenConvex, convexified, strengthened, why_not_convex
@@ -41,7 +42,9 @@ def solve_unlifted(
     """Minimise the program. ``problem`` has its variables and rows, but not its whole objective."""
     own, problem = control.budgeted(), replace(problem, cost=np.zeros_like(problem.cost), offset=0.0)
     record = Record(problem, own, witness, program.value)
-    record.precision, record.bound = Precision(program.terms(), own), program.floor
+    # Values come from the objective as written, so a large constant in its terms excuses no gap.
+    blur = ROUNDING * float(program.sizes.sum())
+    record.precision, record.bound = Precision(program.terms(), own, blur), program.floor
     record.offer("", start)
     task = Task(problem, own, record, False, lambda part, within, first: solve(part, within, start=first))
     methods: list[Method] = [WrittenConvex(task, lambda: program)]
