@@ -21,6 +21,7 @@ nav:
   - Platforms and compiled kernels: platforms.md
   - Elimination and search: search.md
   - Quadratic models: quadratic.md
+  - Convex objectives: convex.md
   - Tolerances and proofs: correctness.md
   - File formats: formats.md
   - Benchmarks: benchmarks.md

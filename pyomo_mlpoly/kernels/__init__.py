@@ -15,6 +15,7 @@ MODULES = [
     "pyomo_mlpoly.methods.weighted_rows.kernels",
     "pyomo_mlpoly.methods.message_passing.kernels",
     "pyomo_mlpoly.methods.cycles.kernels",
+    "pyomo_mlpoly.methods.convex.kernels",
     "pyomo_mlpoly.methods.elimination.kernels",
     "pyomo_mlpoly.methods.integers.kernels",
     "pyomo_mlpoly.methods.rlt.lift_kernels",

@@ -15,6 +15,7 @@ from pyomo_mlpoly.core.ranges import binary_nodes
 from pyomo_mlpoly.core.result import Result, Status
 from pyomo_mlpoly.core.squares import Squares
 from pyomo_mlpoly.methods.branch_and_cut.method import Backend
+from pyomo_mlpoly.methods.convex.method import WrittenConvex, why_not_convex
 from pyomo_mlpoly.methods.integers.method import IntegerSearch
 from pyomo_mlpoly.methods.scip import Scip, ScipSearch
 from pyomo_mlpoly.methods.weighted_rows.method import WeightedIntegers, WeightedRows
@@ -25,6 +26,7 @@ from pyomo_mlpoly.solving import registry
 from pyomo_mlpoly.solving.presolved import ForBackend, Presolved
 from pyomo_mlpoly.solving.scheduler import Schedule
 from pyomo_mlpoly.solving.squares import forms_of
+from pyomo_mlpoly.structure.quadratic_program import QuadraticProgram
 
 METHODS = registry.options()
 _WAIT_SECONDS = 0.02
@@ -39,12 +41,14 @@ class Written:
         blur: How far rounding may have moved its other terms in multiplying them out.
         value: The user's objective at a point, where the problem's own costs cannot tell it.
         scip: SCIP's search of the model as written, where that is at hand.
+        quadratic: Reads the model as a quadratic program, or says why it is none.
     """
 
     squares: Squares | None = None
     blur: float = 0.0
     value: Callable[[Floats], float] | None = None
     scip: ScipSearch | None = None
+    quadratic: Callable[[], QuadraticProgram | str] | None = None
 
 
 def solve(
@@ -76,15 +80,7 @@ def solve(
     record.offer("", start)
     task = Task(problem, own, record, method != "auto", _solve_part)
     methods = forms_of(task, squares, plain, method in ("auto", "branch_and_cut"), written.blur)
-    if backend is None and IntegerSearch in kinds and (problem.integer & ~binary_nodes(problem)).any():
-        # It needs the integers, which the other forms replace with bits.
-        own_form = registry.takers([IntegerSearch], task)
-        methods = own_form if own_form and task.forced else [*methods, *own_form]
-    if written.scip and method == "auto":
-        methods.append(Scip(task, written.scip))
-    if backend is None and WeightedRows in kinds:
-        methods += registry.takers([WeightedIntegers], task)
-    run(task, methods)
+    run(task, methods if backend else _with_methods_as_written(task, methods, method, written))
     if backend is None:
         some_points([(problem, record)], own)
 
@@ -98,6 +94,24 @@ def solve(
 def _solve_part(problem: Problem, control: Control, start: Floats | None) -> Result:
     """A function of the module, so that it can go to another process with a job."""
     return solve(problem, control, start=start)
+
+
+def _with_methods_as_written(task: Task, forms: list[Method], option: str, written: Written) -> list[Method]:
+    """The forms, and the methods that need the integers or the objective as the user wrote them."""
+    kinds, problem = registry.chosen(option), task.problem
+    if option == "convex" and written.quadratic and not why_not_convex(program := written.quadratic()):
+        return [WrittenConvex(task, lambda: program)]
+    has_integers = bool((problem.integer & ~binary_nodes(problem)).any())
+    methods = registry.takers([IntegerSearch] if has_integers and IntegerSearch in kinds else [], task)
+    if methods and task.forced:
+        return methods
+    if written.scip and option == "auto":
+        methods.append(Scip(task, written.scip))
+    if WeightedRows in kinds:
+        methods += registry.takers([WeightedIntegers], task)
+    if written.quadratic and option == "auto":
+        methods.append(WrittenConvex(task, written.quadratic))
+    return [*forms, *methods]
 
 
 def run(task: Task, methods: Sequence[Method]) -> None:

@@ -45,11 +45,12 @@ def solve_unlifted(
     # Values come from the objective as written, so a large constant in its terms excuses no gap.
     blur = ROUNDING * float(program.sizes.sum())
     record.precision, record.bound = Precision(program.terms(), own, blur), program.floor
+    record.serve(control)
     record.offer("", start)
     task = Task(problem, own, record, False, lambda part, within, first: solve(part, within, start=first))
     methods: list[Method] = [WrittenConvex(task, lambda: program)]
     run(task, [*methods, ScipBehind(task, scip)] if scip else methods)
-    result = control.outcome(record.result())
+    result = control.outcome(record.result()).below(control.cutoff)
     is_proved = result.status is Status.OPTIMAL and record.precision.accepts(result.bound, result.objective)
     is_gap = (control.rel_gap or control.abs_gap) and not record.precision.proves(
         result.bound, result.objective

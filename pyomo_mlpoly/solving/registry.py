@@ -9,6 +9,7 @@ from pyomo_mlpoly.methods.backtracking import Backtracking
 from pyomo_mlpoly.methods.bounded_search.method import BoundedSearch, FirstRound
 from pyomo_mlpoly.methods.branch_and_cut.long_products import LongProductTree
 from pyomo_mlpoly.methods.branch_and_cut.method import BranchAndCut, OtherTree
+from pyomo_mlpoly.methods.convex.method import Convex
 from pyomo_mlpoly.methods.cycles.method import Cycles
 from pyomo_mlpoly.methods.dinkelbach import Dinkelbach
 from pyomo_mlpoly.methods.dolls.method import Dolls
@@ -40,6 +41,7 @@ REGISTRY: list[type[Method]] = [
     PairTables,
     LiftedBound,
     Lagrangian,
+    Convex,
     BoundedSearch,
     BranchAndCut,
     LongProductTree,

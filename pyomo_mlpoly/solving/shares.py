@@ -251,6 +251,13 @@ SHARES: dict[str, list[Share]] = {
         Share(3, "secants take the place of most of the products", delay=0.1, trial=3),
     ],
     "WholeSquares": [Share(1, "nothing else can prove an optimum whose digits are lost", delay=0.3)],
+    "Convex": [Share(0, "the semidefinite tree finds a diagonal like its own at every node")],
+    "WrittenConvex": [
+        Share(30, "no other method of ours takes the model", lambda s: not s.problem.cost.any(), trial=3),
+        Share(20, "it gives up at once unless the objective is convex", _is_dense, 0.03, 10),
+        Share(1, "tables and LPs are at home on few products", delay=_LOADING),
+    ],
+    "ScipBehind": [Share(3, "its cuts help where the rows are the hard part", delay=1.5, trial=10)],
     "Scip": [
         Share(
             2,

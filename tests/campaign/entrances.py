@@ -17,6 +17,7 @@ METHODS = (
     "semidefinite",
     "lagrangian",
     "odd_cycles",
+    "convex",
     "local_search",
     "rlt",
 )
@@ -35,7 +36,7 @@ PRIVATE_METHODS = (
 MIDDLE_LIMIT = 0.4
 _TRANSFORMATIONS = ("standard", "rmc", "extended_flower", "complete_edge", "auto")
 _BACKENDS = ("highs", "glpk", "cbc", "scip")
-_RELAXATIONS = (*_TRANSFORMATIONS[:-1], "flower", "running_intersection", "semidefinite", "rlt")
+_RELAXATIONS = (*_TRANSFORMATIONS[:-1], "flower", "running_intersection", "semidefinite", "rlt", "convex")
 _STOCK = {
     "appsi_highs": "options={'mip_rel_gap': 0, 'mip_abs_gap': 0}",
     "glpk": "options={}",

@@ -3,6 +3,7 @@
 from fractions import Fraction
 from itertools import combinations
 
+from tests.campaign import convex
 from tests.campaign.choices import labelled_products
 from tests.campaign.draft import Draft, total
 from tests.campaign.long_products import long_products
@@ -248,6 +249,7 @@ KINDS = (
     *(squares, continuous_products, quadratic, assignment, factors, big_m, tight_rows, factors),
     labelled_products,
     long_products,
+    *convex.SMALL,
 )
 
 

@@ -4,6 +4,7 @@ import math
 from fractions import Fraction
 from itertools import combinations, permutations
 
+from tests.campaign import convex
 from tests.campaign.draft import STYLES, total
 from tests.campaign.statement import literal
 from tests.campaign.sweep import best_point
@@ -272,4 +273,5 @@ KINDS = (
     *(dense, band, few_ones, conflicts, labels, permutation, lopsided, ceiling, band, labels),
     *(cancelling_parts, largest_of_several, amounts, penalties, arithmetic, integer_band, few_ones),
     multiplied_out,
+    *convex.MIDDLE,
 )

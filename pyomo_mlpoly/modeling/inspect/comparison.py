@@ -19,13 +19,15 @@ from pyomo_mlpoly.core.result import Result, Status
 from pyomo_mlpoly.defaults import MAX_DEGREE
 from pyomo_mlpoly.errors import MlpolyError, MlpolyWarning, OptionError
 from pyomo_mlpoly.modeling.inspect.comparison_table import Comparison, Entry
+from pyomo_mlpoly.modeling.inspect.convex import convex_bound_of
 from pyomo_mlpoly.modeling.options import configured, declare, non_negative
 from pyomo_mlpoly.modeling.solve.compiler import Compiled, compile_model
 from pyomo_mlpoly.modeling.transformations import CompleteEdge, RecursiveMcCormick, Standard
 from pyomo_mlpoly.solving.bounds import RELAXATIONS, RLT, SEMIDEFINITE, Bound, method_bound, relaxation_bound
 
 _COMPARE_SECONDS = 10.0
-_NAMES = (*RELAXATIONS, SEMIDEFINITE, RLT)
+_CONVEX = "convex"
+_NAMES = (*RELAXATIONS, SEMIDEFINITE, RLT, _CONVEX)
 _TRANSFORMATIONS = {"rmc": RecursiveMcCormick, "complete_edge": CompleteEdge}
 
 
@@ -39,7 +41,8 @@ def bound(model: Any, relaxation: str, **options: Any) -> float:
         model: A model or block, transformed or not.
         relaxation: ``standard``, ``rmc``, ``flower``, ``extended_flower``, ``running_intersection``
             or ``complete_edge``, which are LPs; or ``semidefinite`` or ``rlt``, for a quadratic objective
-            in binaries and bounded integers. ``rlt`` multiplies the constraints by the binaries.
+            in binaries and bounded integers. ``rlt`` multiplies the constraints by the binaries. ``convex``
+            takes those too, and a convex quadratic objective in any variables, under linear constraints.
         **options: ``max_terms``; for ``rmc`` and ``complete_edge``, the other options of their
             transformations; and ``time_limit``. For ``rmc`` that limits the search for a sequence.
             Otherwise it limits the work on the bound. A bound that may be weaker than the one asked for
@@ -50,6 +53,11 @@ def bound(model: Any, relaxation: str, **options: Any) -> float:
         raise OptionError(f"Unknown relaxation {relaxation!r}. Use one of: {', '.join(_NAMES)}.")
     declared = _declared(_TRANSFORMATIONS.get(relaxation, Standard), math.inf)
     own = dict(configured(declared, f"the {relaxation} bound", options).items())
+    if relaxation == _CONVEX:
+        sign, found = convex_bound_of(model, own["max_terms"], own["time_limit"])
+        for doubt in _doubts(relaxation, found, None):
+            warnings.warn(doubt, MlpolyWarning, stacklevel=2)
+        return sign * found.value + 0.0
     compiled = _compiled(model, own.pop("max_terms"))
     seconds = math.inf if relaxation == "rmc" else own.pop("time_limit")
     if relaxation == "rmc":
