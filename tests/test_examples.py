@@ -109,6 +109,61 @@ def test_the_gear_train_is_the_cheapest(run):
     assert f"cost: {least:.1f}\n" in printed
 
 
+def test_no_other_hubs_are_cheaper(run):
+    names, printed = run("hub_location.py")
+    towns = list(names["TOWNS"])
+    km = np.array([[names["km"](here, there) for there in towns] for here in towns])
+    choices = np.array(list(itertools.product(range(3), repeat=7)))
+    least = math.inf
+    for hubs in itertools.combinations(range(10), 3):
+        hub = np.tile(np.arange(10), (len(choices), 1))
+        hub[:, np.setdiff1d(range(10), hubs)] = np.array(hubs)[choices]
+        costs = sum(
+            names["parcels"](towns[i], towns[j])
+            * (km[i, hub[:, i]] + 0.4 * km[hub[:, i], hub[:, j]] + km[hub[:, j], j])
+            for i, j in itertools.combinations(range(10), 2)
+        )
+        least = min(least, costs.min())
+    assert f"cost: {least:.1f}\n" in printed
+
+
+def test_no_portfolio_on_a_fine_grid_deviates_less(run):
+    names, printed = run("portfolio.py")
+    grid = np.array([(a, b, 500 - a - b) for a in range(301) for b in range(301)]) / 500
+    grid = grid[((grid == 0) | ((grid >= 0.1) & (grid <= 0.6))).all(axis=1)]
+    least = math.inf
+    for funds in itertools.combinations(names["FUNDS"], 3):
+        shares = grid[grid @ [names["FUNDS"][fund][0] for fund in funds] >= 6.5]
+        matrix = np.array([[names["covariance"](one, other) for other in funds] for one in funds])
+        least = (shares @ matrix * shares).sum(axis=1).min(initial=least)
+    assert least**0.5 - 0.01 <= float(printed.split()[-1]) <= least**0.5 + 0.001
+
+
+def test_the_five_plans_reach_the_most_calls(run):
+    names, printed = run("expected_coverage.py")
+
+    def reached(plan):
+        return sum(
+            calls * (1 - math.prod(1 - names["in_time"](site, district) for site in plan))
+            for district, calls in names["CALLS"].items()
+        )
+
+    best = sorted(itertools.combinations(names["SITES"], 3), key=reached, reverse=True)[:5]
+    assert printed.splitlines() == [f"{reached(plan):.2f} calls: {' '.join(plan)}" for plan in best]
+
+
+def test_the_timetable_fails_for_three_exams_in_two_slots(run):
+    names, printed = run("timetable.py")
+    three = ("algebra", "biology", "chemistry")
+    assert {row.name for row in names["conflict"].constraints} == {
+        *(f"held[{exam}]" for exam in three),
+        *(f"away[{exam},wed]" for exam in three),
+        *(f"apart[{one},{other}]" for one, other in itertools.combinations(three, 2)),
+    }
+    assert "The solver says: infeasible" in printed
+    assert "wed: chemistry" in printed
+
+
 def test_the_examples_use_public_names_only():
     public = {*pyomo_mlpoly.__all__, "generators"}
     for path in (ROOT / "examples").glob("*.py"):
