@@ -31,6 +31,7 @@ PRIVATE_METHODS = (
     "_lifted_bound",
     "_dense",
     "_integer_search",
+    "_dinkelbach",
 )
 # A forced method may be hopeless on a middle-sized model. It is stopped, and its bound and point are judged.
 MIDDLE_LIMIT = 0.4

@@ -22,7 +22,7 @@ from pyomo_mlpoly.search.tree import Explored, Tree
 KERNELS = Kernels("pyomo_mlpoly.methods.integers.kernels")
 
 _STEPS, _STEP_SECONDS, _SETUP_SECONDS, _CALL_SECONDS = 1_500_000, 5e-9, 4e-6, 1e-4
-_MOST_ENTRIES, _WIDEST = 300_000, 1e12
+_MOST_ENTRIES, _WIDE, _WIDEST = 300_000, 100, 1e12
 
 
 class IntegerSearch(Method):
@@ -90,6 +90,9 @@ class _Explorer:
                 upper=np.where(integer, upper[:n], problem.upper),
             )
             points, cost = completed(fixed, cutoff)
+            # Or a wide integer that is tried from its worse end would improve by one at a time.
+            wide = (self._written.upper - self._written.lower) > _WIDE
+            model.upwards[wide] = ~model.upwards[wide]
             length, work = int(np.flatnonzero(path.is_open[:length]).max(initial=-1)) + 1, work + cost
             path.is_above[length - 1], path.is_open[length - 1] = not path.is_above[length - 1], False
         if outcome == EXHAUSTED or (outcome == LEAF and not length):

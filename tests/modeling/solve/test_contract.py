@@ -3,13 +3,11 @@
 import inspect
 import unittest
 import warnings
-from contextlib import nullcontext
 
 import pyomo.environ as pyo
 import pytest
 from pyomo.contrib.solver.common.factory import SolverFactory
 
-from pyomo_mlpoly import MlpolyWarning
 from tests.modeling.support import solver_named
 
 with warnings.catch_warnings():
@@ -20,8 +18,6 @@ pytestmark = pytest.mark.skipif(
     not hasattr(theirs, "dual_solvers"), reason="This Pyomo's tests ask every solver for duals."
 )
 
-# What the solvers do not offer, with the error that says so.
-NOT_OFFERED = {"test_node_limit": MlpolyWarning}  # an option of HiGHS
 FOR_NL_FILES = ("test_presolve_with_zero_coef", "test_external_function")
 
 
@@ -37,10 +33,8 @@ def pyomos_tests():
 
 @pytest.mark.parametrize("name", ["mlpoly", "mlpoly.scip"])
 @pytest.mark.parametrize(("case", "test"), list(pyomos_tests()))
-def test_pyomos_own_test_passes_or_meets_a_clear_refusal(case, test, name, monkeypatch):
+def test_pyomos_own_test_passes(case, test, name, monkeypatch):
     solver_named("mlpoly.scip")  # some models have terms that stay nonlinear
     monkeypatch.setitem(pyo.SolverFactory._cls, f"{name}_v2", type(solver_named(name)))
     arguments = (case(), name, SolverFactory.get_class(name), None)[: len(inspect.signature(test).parameters)]
-    refusal = NOT_OFFERED.get(test.__name__)
-    with pytest.raises(refusal) if refusal else nullcontext():
-        test(*arguments)
+    test(*arguments)
