@@ -5,29 +5,35 @@ theme:
   name: readthedocs
   highlightjs: false
 nav:
-  - Getting started: index.md
-  - Choosing a method: choosing.md
-  - Watching and stopping a solve: watching.md
-  - QUBOs and dimod: sampler.md
-  - What is lifted: lifting.md
-  - Using the constraints: constraints.md
-  - Logic, ordered sets and duals: logic.md
-  - Why a model is infeasible: infeasible.md
-  - Relaxations: relaxations.md
-  - The mathematics: mathematics.md
-  - Solvers and callbacks: solvers.md
-  - The mlpoly solver: automatic.md
-  - Finding good solutions: solutions.md
-  - Platforms and compiled kernels: platforms.md
-  - Elimination and search: search.md
-  - Quadratic models: quadratic.md
-  - Convex objectives: convex.md
-  - Tolerances and proofs: correctness.md
-  - File formats: formats.md
-  - Benchmarks: benchmarks.md
-  - The bench command: bench-command.md
-  - API reference: api.md
-  - Architecture: architecture.md
+  - Guide:
+      - Getting started: index.md
+      - Kinds of model: models.md
+      - Watching and stopping a solve: watching.md
+      - Using the constraints: constraints.md
+      - Why a model is infeasible: infeasible.md
+      - Logic, ordered sets and duals: logic.md
+      - Convex objectives: convex.md
+      - QUBOs and dimod: sampler.md
+      - Relaxations: relaxations.md
+  - Reference:
+      - Choosing a method: choosing.md
+      - What is lifted: lifting.md
+      - The mlpoly solver: automatic.md
+      - Solvers and callbacks: solvers.md
+      - Tolerances and proofs: correctness.md
+      - File formats: formats.md
+      - Platforms and compiled kernels: platforms.md
+      - Benchmarks: benchmarks.md
+      - The bench command: bench-command.md
+      - API reference: api.md
+      - Glossary: glossary.md
+  - Internals:
+      - The mathematics: mathematics.md
+      - Elimination and search: search.md
+      - Quadratic models: quadratic.md
+      - Products of rows: rlt.md
+      - Finding good solutions: solutions.md
+      - Architecture: architecture.md
 validation:
   omitted_files: warn
   anchors: warn
