@@ -1,1 +1,1 @@
-"""Readers for PIP, OPB, LP and MPS files."""
+"""Readers for PIP, LP, MPS, QPS, QPLIB, OPB, WCNF and QS files, plain or compressed."""
