@@ -11,6 +11,7 @@ from pyomo_mlpoly.core.control import Control
 from pyomo_mlpoly.core.gates import Gate
 from pyomo_mlpoly.core.hypergraph import Hypergraph
 from pyomo_mlpoly.core.problem import Problem
+from pyomo_mlpoly.core.ranges import columns_of
 from pyomo_mlpoly.core.tolerances import FEASIBILITY, LOOSEST_OPTIMALITY, NOISE, OPTIMALITY, ROUNDING
 
 _CENT = 0.01  # a step of this size matters to the user, however large the costs are
@@ -39,6 +40,14 @@ def whole_columns(problem: Problem, graph: Hypergraph | None = None) -> Bools:
     return np.concatenate((whole[: graph.n_nodes], of_edges))
 
 
+def determined_columns(problem: Problem) -> Bools:
+    """The discrete columns, and the gates and totals that follow from them alone."""
+    determined = discrete_columns(problem)
+    for item in problem.derived:
+        determined[item.column] |= determined[list(columns_of(item)[1:])].all()
+    return determined
+
+
 class Precision:
     """Objective values lie a multiple of ``step`` from the offset, unless ``step`` is 0.
 
@@ -53,7 +62,8 @@ class Precision:
         self._offset, self._control = problem.offset, control
         self._rounded_offset = 0.0 if blur else abs(problem.offset)  # values are otherwise not summed from it
         self._largest = largest = float(sizes.max(initial=0))
-        self._floor = min(FEASIBILITY, largest * (OPTIMALITY if discrete else FEASIBILITY))
+        is_determined = discrete or determined_columns(problem)[costly].all()
+        self._floor = min(FEASIBILITY, largest * (OPTIMALITY if is_determined else FEASIBILITY))
         self.blurred = 0 < self.step * (1 - _GAP_STEPS) < 2 * NOISE * largest
         """Whether the step is lost in a solver's noise."""
         matters = self.step >= _CENT * (1 - ROUNDING) or sizes.min(initial=np.inf) <= _FEW_STEPS * self.step

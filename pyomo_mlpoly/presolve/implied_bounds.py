@@ -36,7 +36,8 @@ _MOST_IN_ELLIPSOID = 300
 _SPARE_WORK = 300_000
 # An LP is spent on a range above these: one that takes more than eight bits, or makes gates doubtful.
 _WIDE_INTEGER, _WIDE_REAL = 255, 1e4
-_UPWARDS = Context(prec=7, rounding=ROUND_CEILING)
+# With fewer digits, a solver may take a bound that lies just outside its row for the row itself.
+_UPWARDS = Context(prec=12, rounding=ROUND_CEILING)
 
 
 @dataclass(frozen=True, eq=False)

@@ -73,14 +73,13 @@ def solve(
         return ForBackend(task, backend, task.problem is problem, blur)
 
     blur = written.blur + (float(squares.blur.sum()) if squares else 0.0)
-    record = Record(
-        problem, own, witness, written.value or (squares.value if squares and blur else None), blur
-    )
+    by_squares = squares.value if squares and (blur or (squares.rest % 1).any()) else None
+    record = Record(problem, own, witness, written.value or by_squares, blur)
     record.serve(control)
     record.offer("", start)
     task = Task(problem, own, record, method != "auto", _solve_part)
     methods = forms_of(task, squares, plain, method in ("auto", "branch_and_cut"), written.blur)
-    run(task, methods if backend else _with_methods_as_written(task, methods, method, written))
+    run(task, methods if backend else _with_methods_as_written(task, methods, method, written, blur))
     if backend is None:
         some_points([(problem, record)], own)
 
@@ -96,16 +95,20 @@ def _solve_part(problem: Problem, control: Control, start: Floats | None) -> Res
     return solve(problem, control, start=start)
 
 
-def _with_methods_as_written(task: Task, forms: list[Method], option: str, written: Written) -> list[Method]:
+def _with_methods_as_written(
+    task: Task, forms: list[Method], option: str, written: Written, blur: float
+) -> list[Method]:
     """The forms, and the methods that need the integers or the objective as the user wrote them."""
     kinds, problem = registry.chosen(option), task.problem
     if option == "convex" and written.quadratic and not why_not_convex(program := written.quadratic()):
         return [WrittenConvex(task, lambda: program)]
-    has_integers = bool((problem.integer & ~binary_nodes(problem)).any())
+    # The next two methods make no allowance for digits that were lost in multiplying out.
+    harmless = task.record.precision.tolerance(0.0) / 100
+    has_integers = blur <= harmless and bool((problem.integer & ~binary_nodes(problem)).any())
     methods = registry.takers([IntegerSearch] if has_integers and IntegerSearch in kinds else [], task)
     if methods and task.forced:
         return methods
-    if written.scip and option == "auto":
+    if written.scip and option == "auto" and written.blur <= harmless:
         methods.append(Scip(task, written.scip))
     if WeightedRows in kinds:
         methods += registry.takers([WeightedIntegers], task)

@@ -129,14 +129,14 @@ SHARES: dict[str, list[Share]] = {
     ],
     "LiftedBound": [
         Share(0, "without rows, the semidefinite method has the same bound", lambda s: not s.rows),
-        Share(30, "it sees only who shares a part", lambda s: s.is_partition, _LOADING, 2),
+        Share(30, "it sees only who shares a part", lambda s: s.is_partition, _LOADING / 2, 2),
         Share(0.05, "there are too few products for its bound", lambda s: s.products < s.n, 2 * _LOADING),
         Share(0.2, "a round takes a second", lambda s: s.n > 600, 2 * _LOADING),
         Share(
             20,
             "many equations leave a small cone",
             lambda s: s.equations > 3 and not s.is_labelled and _is_dense(s),
-            _LOADING,
+            _LOADING / 5,
             2,
         ),
         Share(3, "choices of one leave a small cone", lambda s: s.equations > 3, 2 * _LOADING, 1),
@@ -145,6 +145,7 @@ SHARES: dict[str, list[Share]] = {
     ],
     "Lagrangian": [
         Share(0, "its bound comes from the rows", lambda s: not s.rows),
+        Share(4, "small enough for the searches without a kernel", lambda s: s.n <= 30, _LOADING),
         Share(
             30,
             "a dense assignment",
@@ -266,7 +267,8 @@ SHARES: dict[str, list[Share]] = {
             0.05,
             10,
         ),
-        Share(0, "a small integer's bits tell its size"),
+        Share(2, "its cuts suit products of integers in rows", lambda s: s.rows_hold_products, _LOADING, 3),
+        Share(0.5, "a small integer's bits tell its size", delay=2 * _LOADING),
     ],
 }
 _ORDINARY = [Share(1, "nothing is known of it", trial=1)]

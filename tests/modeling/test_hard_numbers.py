@@ -7,6 +7,8 @@ import numpy as np
 import pyomo.environ as pyo
 import pytest
 
+from pyomo_mlpoly import MlpolyWarning
+
 
 def solved(model):
     results = pyo.SolverFactory("mlpoly").solve(model)
@@ -81,3 +83,17 @@ def test_a_square_of_amounts_in_cents_is_0_only_where_they_add_up(seed):
     results = solved(m)
     assert sum(amount for i, amount in enumerate(cents) if m.x[i].value > 0.5) == goal
     assert results.problem.lower_bound <= results.problem.upper_bound < 1e-12
+
+
+@pytest.mark.parametrize("method", ["auto", "_integer_search"])
+def test_integers_whose_large_terms_cancel_get_a_valid_bound_and_a_warning(method):
+    """The objective is 0.06 + (7 x + 5 y) / 1000, which is least at (10, 13)."""
+    m, large = pyo.ConcreteModel(), 3e7
+    x, y = m.x, m.y = [pyo.Var(domain=pyo.Integers, bounds=(0, 40)) for _ in range(2)]
+    m.area = pyo.Constraint(expr=x * y >= 130)
+    rest = -large * 0.7 - 0.1 * x - 0.6 * y + 1e-3 * (7 * x + 5 * y)
+    m.cost = pyo.Objective(expr=(x + large + 0.6) * (y + large + 0.1) - (x + large) * (y + large) + rest)
+    with pytest.warns(MlpolyWarning, match="loses digits"):
+        results = pyo.SolverFactory("mlpoly").solve(m, options={"method": method})
+    assert results.solver.termination_condition.name == "feasible"
+    assert results.problem.lower_bound <= 0.195

@@ -1,5 +1,6 @@
 """Runs every method and transformation against enumeration."""
 
+import itertools
 import math
 from dataclasses import replace
 
@@ -10,12 +11,13 @@ from pyomo_mlpoly.core.control import Control
 from pyomo_mlpoly.core.hypergraph import Hypergraph
 from pyomo_mlpoly.core.subsets import index_subsets
 from pyomo_mlpoly.generators import random_polynomial
+from pyomo_mlpoly.modeling.solve.compiler import compile_model
 from pyomo_mlpoly.solving import automatic
 from pyomo_mlpoly.solving.registry import REGISTRY
 from tests.methods.lagrangian.models import STRUCTURES, random_model
 from tests.methods.quadratic import quadratic
 from tests.methods.support import scheduled
-from tests.modeling.support import enumerated, optimum
+from tests.modeling.support import enumerated, indexed, optimum
 from tests.solving.models import constrained
 from tests.support import binary_problem, enumerated_minimum
 
@@ -27,19 +29,25 @@ def problems():
         yield problem, enumerated_minimum(problem)
     for structure in STRUCTURES:
         yield random_model(0, structure, "whole")
+    ratio = lambda x: (3 * x[0] * x[1] - 7 * x[2] * x[3] + x[4]) / (1 + x[0] + 2 * x[2] + x[4] + sum(x[5:]))  # noqa: E731
+    product = lambda x: 64 * math.prod(1 - 0.5 * v for v in x) + sum(x)  # noqa: E731
+    for objective in (ratio, product):
+        model = indexed(10)
+        model.o = pyo.Objective(expr=objective(list(model.x.values())))
+        yield compile_model(model).problem, min(map(objective, itertools.product((0, 1), repeat=10)))
 
 
 def check_methods():
     ran = set()
     for problem, least in problems():
-        assert automatic.solve(problem, Control()).objective == least
+        assert math.isclose(automatic.solve(problem, Control()).objective, least, rel_tol=1e-14)
         for kind in REGISTRY:
-            schedule = scheduled(problem, [kind])
-            if not kind.refusal(schedule.task):
+            if not kind.refusal(scheduled(problem, []).task):
+                schedule = scheduled(problem, [kind])
                 schedule.advance(0.1)
                 schedule.close()
                 result = schedule.task.record.result()
-                assert result.bound - 1e-6 <= least <= result.objective, kind
+                assert result.bound - 1e-6 <= least <= result.objective + 1e-12, kind
                 ran.add(kind)
     assert ran == set(REGISTRY), set(REGISTRY) - ran
 

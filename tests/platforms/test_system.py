@@ -8,6 +8,7 @@ from importlib.util import find_spec
 import pytest
 
 from pyomo_mlpoly.core.control import Control
+from pyomo_mlpoly.errors import MlpolyWarning
 from pyomo_mlpoly.search.jobs import run_jobs
 from tests.platforms.support import WITHOUT_PYOMO, output_of
 from tests.support import require
@@ -90,4 +91,5 @@ def test_the_jobs_of_a_closed_executor_are_done_here():
         pass
     jobs = iter([2, 3])
     outcomes = run_jobs(lambda job, _: job * job, lambda: next(jobs, None), Control(executor=pool))
-    assert sorted(outcomes) == [(2, 4), (3, 9)]
+    with pytest.warns(MlpolyWarning, match="takes no more jobs"):
+        assert sorted(outcomes) == [(2, 4), (3, 9)]

@@ -61,7 +61,7 @@ def test_no_solution_is_cut_off_even_by_the_rows_that_are_named_alone():
         ([(-math.inf, {(0, 0): 1}, 50)], [FREE], [0], (-7, 7)),
         ([(-math.inf, {(0, 0): 1, (0,): -10}, -16)], [FREE], [0], (2, 8)),
         ([(-math.inf, {(0,): 0.1}, 0.3)], [(0, math.inf)], [0], (0, 3)),
-        ([(-math.inf, {(0,): 3}, 1)], [(0, math.inf)], [], (0, 0.3333334)),
+        ([(-math.inf, {(0,): 3}, 1)], [(0, math.inf)], [], (0, 0.333333333334)),
         ([(-math.inf, {(0, 1): 1}, 20)], [(0, math.inf), (3, math.inf)], [0, 1], (0, 6)),
         ([(-math.inf, {(0, 1): 1}, 20)], [(0, math.inf), (0, math.inf)], [0, 1], (0, math.inf)),
         ([(-math.inf, {(0, 0): 2, (0, 1): -2, (1, 1): 1}, 25)], [FREE, FREE], [0, 1], (-5, 5)),

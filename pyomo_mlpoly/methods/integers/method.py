@@ -9,6 +9,7 @@ import numpy as np
 
 from pyomo_mlpoly.core.arrays import Floats
 from pyomo_mlpoly.core.open_nodes import Node
+from pyomo_mlpoly.core.precision import determined_columns
 from pyomo_mlpoly.core.problem import Problem
 from pyomo_mlpoly.core.tolerances import ROUNDING
 from pyomo_mlpoly.kernels import Kernels
@@ -23,6 +24,8 @@ KERNELS = Kernels("pyomo_mlpoly.methods.integers.kernels")
 
 _STEPS, _STEP_SECONDS, _SETUP_SECONDS, _CALL_SECONDS = 1_500_000, 5e-9, 4e-6, 1e-4
 _MOST_ENTRIES, _WIDE, _WIDEST = 300_000, 100, 1e12
+# Without continuous variables, the search can do without this share of the tolerance.
+_SHARPENING = 1 - 1e-3
 
 
 class IntegerSearch(Method):
@@ -45,9 +48,15 @@ class IntegerSearch(Method):
         yield from self.needing(KERNELS)
         explorer = _Explorer(problem)
         yield 2e-3 + _SETUP_SECONDS * (len(problem.rows.values) + len(problem.graph.nodes))
+        record, control = task.record, task.control
+        is_exact = determined_columns(problem).all() and not (
+            record.precision.exact or control.rel_gap or control.abs_gap
+        )
         root, self.forecast = Node(task.record.bound, 0, explorer.empty_path()), 0.0
         for work in Tree(self.NAME, task.record, task.control, explorer, root, depth_first=True).steps():
             self.forecast = self.spent * (1 / max(explorer.done, 1e-9) - 1)
+            if is_exact and record.target < math.inf:
+                explorer.sharpening = _SHARPENING * (record.target - record.cutoff)
             yield work
 
 
@@ -60,6 +69,7 @@ class _Explorer:
     def __init__(self, problem: Problem) -> None:
         self._problem, self._written, self.done = problem, written(problem), 0.0
         widths = (self._written.upper - self._written.lower)[self._written.model.decisions]
+        self._latest, self.sharpening = self._written.lower, 0.0
         self._deepest = int((np.log2(1 + np.maximum(widths, 0)) + 2).sum()) + 1
 
     def empty_path(self) -> Path:
@@ -71,7 +81,7 @@ class _Explorer:
             self._written,
             len(node.state.variable),
         )
-        limits, lower, upper = limits.copy(), lower.copy(), upper.copy()
+        limits, lower, upper, cutoff = limits.copy(), lower.copy(), upper.copy(), cutoff + self.sharpening
         limits[-1] = (
             min(cutoff - problem.offset + ROUNDING * (abs(cutoff) + abs(problem.offset)), 1e290)
             if cutoff < math.inf
@@ -90,9 +100,9 @@ class _Explorer:
                 upper=np.where(integer, upper[:n], problem.upper),
             )
             points, cost = completed(fixed, cutoff)
-            # Or a wide integer that is tried from its worse end would improve by one at a time.
-            wide = (self._written.upper - self._written.lower) > _WIDE
-            model.upwards[wide] = ~model.upwards[wide]
+            # A wide integer goes on in the direction that it has taken, or it would improve by one at a time.
+            has_moved = (self._written.upper - self._written.lower > _WIDE) & (lower != self._latest)
+            model.upwards[has_moved], self._latest = (lower > self._latest)[has_moved], lower
             length, work = int(np.flatnonzero(path.is_open[:length]).max(initial=-1)) + 1, work + cost
             path.is_above[length - 1], path.is_open[length - 1] = not path.is_above[length - 1], False
         if outcome == EXHAUSTED or (outcome == LEAF and not length):

@@ -136,7 +136,7 @@ def _row_factors(labels: Labels) -> tuple[_Ends, Ints, Floats, Floats]:
     weights[starts[end] + label - labels.starts[labels.group[label]]] = rows.values * sign[line]
     lightest = np.minimum.reduceat(weights, starts[:-1]) if len(weights) else np.zeros(0)
     weights, base = weights - lightest[of_end], np.bincount(row, lightest, len(rows))
-    span = np.clip(upper - base, 0, most - least)
+    span = np.clip(upper - base, 0, (most - least) * (1 + 1e-9))
     unit = np.exp2(
         np.ceil(np.log2(np.maximum(span / max(_ALL_LOADS / max(len(keys), 1), _FEWEST_LOADS), 1e-300)))
     )

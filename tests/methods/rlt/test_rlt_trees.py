@@ -158,3 +158,12 @@ def test_a_cubic_objective_is_refused_with_the_reason():
     m.cost = pyo.Objective(expr=m.x[0] * m.x[1] * m.x[2] - m.x[0])
     with pytest.raises(pyomo_mlpoly.MlpolyError, match="more than two factors"):
         pyomo_mlpoly.bound(m, "rlt")
+
+
+def test_a_row_whose_weights_add_up_with_rounding_keeps_its_heaviest_point():
+    m, light = pyo.ConcreteModel(), 0.010501985452101348
+    m.x = pyo.Var(range(7), range(3), domain=pyo.Binary)
+    m.one = pyo.Constraint(range(7), rule=lambda m, g: sum(m.x[g, :]) == 1)
+    m.weight = pyo.Constraint(expr=sum((1 - light) * m.x[g, 0] - light * m.x[g, 1] for g in range(6)) <= 100)
+    m.cost = pyo.Objective(expr=-sum(m.x[:, 0]) - m.x[0, 0] * m.x[1, 0])
+    assert pyomo_mlpoly.bound(m, "rlt") == pytest.approx(-8)
