@@ -111,6 +111,11 @@ SHARES: dict[str, list[Share]] = {
     "FirstRound": [Share(0, "it gives a forced elimination a point and a bound, should that be stopped")],
     "Dolls": [
         Share(0.1, "there are too few products for its bound", lambda s: s.products < s.n),
+        Share(
+            0.3,
+            "the lifted bound is far stronger on a large partition",
+            lambda s: s.n > 120 and s.is_partition,
+        ),
         Share(6, "choices of one make few groups", lambda s: s.is_labelled),
         Share(2, "the objective is dense", lambda s: 8 * s.products >= s.n**2),
         Share(0.1, "the objective is sparse"),
@@ -139,7 +144,7 @@ SHARES: dict[str, list[Share]] = {
             _LOADING / 5,
             2,
         ),
-        Share(3, "choices of one leave a small cone", lambda s: s.equations > 3, 2 * _LOADING, 1),
+        Share(3, "choices of one leave a small cone", lambda s: s.equations > 3, 2 * _LOADING, 2),
         Share(1, "rows with products count in its bound", lambda s: s.rows_hold_products, 2 * _LOADING),
         Share(0.2, "the semidefinite method has quicker nodes", delay=2 * _LOADING),
     ],
@@ -210,7 +215,7 @@ SHARES: dict[str, list[Share]] = {
         ),
         *_WHILE_IMPROVING,
     ],
-    "LinearSteps": [Share(3, "a dive costs little more than one LP", delay=2 * _LOADING, trial=0)],
+    "LinearSteps": [Share(1.2, "a dive costs little more than one LP", delay=2 * _LOADING, trial=0)],
     "Penalties": [
         Share(0.2, "the exact methods seldom need long for so few binaries", lambda s: s.n <= 32, 0.1),
         Share(10, "rows give far better bounds and moves than their penalties", delay=0.1, trial=1),

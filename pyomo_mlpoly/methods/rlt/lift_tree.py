@@ -23,7 +23,7 @@ from pyomo_mlpoly.structure.labels import labels_of
 # A round is this many projections, a bound and new cuts.
 STEPS = 14
 # A node is branched when this many more rounds, at the rate of the last few, would not prune it.
-HORIZON, ROOT_HORIZON, WINDOW = 2.5, 50, 3
+HORIZON, ROOT_HORIZON, WINDOW = 2.5, 120, 3
 # Without a solution, it is branched once its bound is this near to its iterate's value.
 _CONVERGED, _MOST_ROUNDS = 0.003, 200
 # Single precision serves until the gap is this many units of cost. A bound above its iterate's value shows
