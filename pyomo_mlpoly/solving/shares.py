@@ -215,7 +215,7 @@ SHARES: dict[str, list[Share]] = {
         ),
         *_WHILE_IMPROVING,
     ],
-    "LinearSteps": [Share(1.2, "a dive costs little more than one LP", delay=2 * _LOADING, trial=0)],
+    "LinearSteps": [Share(2, "a dive costs little more than one LP", delay=2 * _LOADING, trial=0)],
     "Penalties": [
         Share(0.2, "the exact methods seldom need long for so few binaries", lambda s: s.n <= 32, 0.1),
         Share(10, "rows give far better bounds and moves than their penalties", delay=0.1, trial=1),

@@ -182,7 +182,7 @@ def permutation(d):
 def _near_ties(d, grid, size):
     """A cost of about this size, whose mirror images on a line of places differ in the fourth decimal."""
     places = list(permutations(range(len(grid[0])), 2))
-    flows = [(a, b, d.rng.randint(1, 5)) for a, b in combinations(grid, 2)]
+    flows = [(a, b, d.rng.randint(1, 3)) for a, b in combinations(grid, 2)]
     unit = math.ceil(size / (7 * len(flows)))
     return total(
         f"{literal(unit * flow * abs(j - k) + Fraction(d.rng.randint(0, 3), 10**4))}*{a[j]}*{b[k]}"
