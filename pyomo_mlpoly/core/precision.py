@@ -80,6 +80,8 @@ class Precision:
             return bound
         slack = _STEP_SLACK + ROUNDING * max(abs(bound), abs(self._offset)) / self.step
         raised = self._offset + self.step * math.ceil((bound - self._offset) / self.step - slack)
+        if not self._rounded_offset and self._offset:  # the values are more exact than this sum
+            return max(raised - ROUNDING * abs(self._offset), bound)
         return raised if slack < 1 else max(raised, bound)
 
     def proves(self, bound: float, objective: float) -> bool:

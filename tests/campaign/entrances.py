@@ -34,7 +34,7 @@ PRIVATE_METHODS = (
     "_dinkelbach",
 )
 # A forced method may be hopeless on a middle-sized model. It is stopped, and its bound and point are judged.
-MIDDLE_LIMIT = 0.4
+MIDDLE_LIMIT = 0.25
 _TRANSFORMATIONS = ("standard", "rmc", "extended_flower", "complete_edge", "auto")
 _BACKENDS = ("highs", "glpk", "cbc", "scip")
 _RELAXATIONS = (*_TRANSFORMATIONS[:-1], "flower", "running_intersection", "semidefinite", "rlt", "convex")

@@ -2,12 +2,16 @@
 
 import itertools
 import random
+from dataclasses import replace
 
 import numpy as np
 import pyomo.environ as pyo
 import pytest
 
 from pyomo_mlpoly import MlpolyWarning
+from pyomo_mlpoly.core.control import Control
+from pyomo_mlpoly.core.precision import Precision
+from tests.support import binary_problem
 
 
 def solved(model):
@@ -97,3 +101,8 @@ def test_integers_whose_large_terms_cancel_get_a_valid_bound_and_a_warning(metho
         results = pyo.SolverFactory("mlpoly").solve(m, options={"method": method})
     assert results.solver.termination_condition.name == "feasible"
     assert results.problem.lower_bound <= 0.195
+
+
+def test_a_bound_is_not_raised_by_the_rounding_of_a_large_constant():
+    problem = replace(binary_problem(2, {(0,): -0.0001, (1,): -2e7}), offset=40980.22**2)
+    assert Precision(problem, Control(), blur=1e-6).rounded(0.0) == 0
