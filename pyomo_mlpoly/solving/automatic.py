@@ -14,6 +14,7 @@ from pyomo_mlpoly.core.problem import Problem
 from pyomo_mlpoly.core.ranges import binary_nodes
 from pyomo_mlpoly.core.result import Result, Status
 from pyomo_mlpoly.core.squares import Squares
+from pyomo_mlpoly.core.tolerances import ROUNDING
 from pyomo_mlpoly.methods.branch_and_cut.method import Backend
 from pyomo_mlpoly.methods.convex.method import WrittenConvex, why_not_convex
 from pyomo_mlpoly.methods.integers.method import IntegerSearch
@@ -86,6 +87,9 @@ def solve(
     result = control.outcome(record.result())
     if result.status is Status.UNBOUNDED:
         return replace(result, point=None, objective=math.inf, bound=-math.inf)
+    if by_squares and not blur and result.status is not Status.OPTIMAL:
+        # Values come from the squares as written, but bounds from sums with the multiplied-out constant.
+        result = replace(result, bound=result.bound - ROUNDING * abs(problem.offset))
     is_proved = result.status is Status.OPTIMAL and not (control.rel_gap or control.abs_gap)
     return replace(result, method=result.method or "presolve" * is_proved).below(control.cutoff)
 

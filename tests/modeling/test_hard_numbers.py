@@ -106,3 +106,15 @@ def test_integers_whose_large_terms_cancel_get_a_valid_bound_and_a_warning(metho
 def test_a_bound_is_not_raised_by_the_rounding_of_a_large_constant():
     problem = replace(binary_problem(2, {(0,): -0.0001, (1,): -2e7}), offset=40980.22**2)
     assert Precision(problem, Control(), blur=1e-6).rounded(0.0) == 0
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_the_bound_of_a_stopped_solve_is_not_above_a_tiny_term_beside_whole_squares(seed):
+    rng, m = np.random.default_rng(seed), pyo.ConcreteModel()
+    m.x = pyo.Var(range(20), domain=pyo.Binary)
+    lines, planted = rng.integers(-9, 10, (3, 20)), np.append([1, 1], rng.integers(0, 2, 18))
+    misses = (sum(int(a) * m.x[i] for i, a in enumerate(line)) - int(line @ planted) for line in lines)
+    m.cost = pyo.Objective(expr=sum(miss**2 for miss in misses) - 1e-6 * m.x[0] * m.x[1])
+    options = {"method": "rlt", "node_limit": 1}
+    results = pyo.SolverFactory("mlpoly").solve(m, options=options, load_solutions=False)
+    assert results.problem.lower_bound <= -1e-6
